@@ -1,0 +1,1 @@
+"""Small tools that every layer uses: types, messages, argument checks and the memory limit."""
