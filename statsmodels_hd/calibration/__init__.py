@@ -1,0 +1,1 @@
+"""From a statistic to a p-value: exact distributions and resampling."""

@@ -1,0 +1,72 @@
+"""Null residuals drawn by sign changes or permutations, and the p-values that follow."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ..geometry.projection import Projection
+from ..shared.memory import slices
+from ..shared.types import FloatArray, IntArray
+
+# Draws that equal the observed statistic up to rounding count as at least as extreme.
+_TIE = 1e-10
+
+Draw = Callable[[int], FloatArray]
+
+
+def batch_sizes(n_resamples: int, width: int, floats: int = 2**17) -> Iterator[int]:
+    """Batches of draws with about this many numbers, but enough rows for fast matrix products."""
+    step = max(floats // width, min(256, 2**23 // width))
+    return (batch.stop - batch.start for batch in slices(n_resamples, step))
+
+
+def random_signs(rng: np.random.Generator, size: int, units: int) -> IntArray:
+    """Rows of independent signs. Whole words are drawn for each row, so the batch size does not alter the stream."""
+    words = rng.integers(0, 2**64, (size, (units + 63) // 64), dtype=np.uint64).astype("<u8", copy=False)
+    return 2 * np.unpackbits(words.view(np.uint8), axis=1, count=units).view(np.int8) - 1
+
+
+def wild(controls: Projection, errors: FloatArray, clusters: IntArray | None, rng: np.random.Generator) -> Draw:
+    """M(s * errors), with one random sign s for each row, or for each cluster."""
+    units = len(errors) if clusters is None else int(clusters.max()) + 1
+
+    def draw(size: int) -> FloatArray:
+        signs = random_signs(rng, size, units)
+        return controls.remove((signs if clusters is None else signs[:, clusters]) * errors)
+
+    return draw
+
+
+def permutations(values: FloatArray, size: int, rng: np.random.Generator) -> FloatArray:
+    """Rows that each hold the values in a random order."""
+    tiled = np.tile(values, (size, 1))
+    return rng.permuted(tiled, axis=1, out=tiled)
+
+
+def freedman_lane(controls: Projection, resid: FloatArray, cells: IntArray | None, rng: np.random.Generator) -> Draw:
+    """M applied to permuted residuals. They move within cells, and rows of leverage one stay where they are."""
+    labels = np.where(controls.diagonal > 0, 0 if cells is None else cells, -1)
+    groups = [np.flatnonzero(labels == label) for label in np.unique(labels[labels >= 0])]
+    # A stream for each group, so the batch size does not alter the draws.
+    streams = [np.random.default_rng(seed) for seed in rng.integers(0, 2**63, len(groups))]
+
+    def draw(size: int) -> FloatArray:
+        if len(groups[0]) == len(resid):
+            return controls.remove(permutations(resid, size, streams[0]))
+        permuted = np.zeros((size, len(resid)))
+        for rows, stream in zip(groups, streams, strict=True):
+            permuted[:, rows] = permutations(resid[rows], size, stream)
+        return controls.remove(permuted)
+
+    return draw
+
+
+def tie_threshold(values: FloatArray | float, typical: float) -> FloatArray:
+    """The least that a draw must reach to count as at least as extreme as each value."""
+    return np.where(np.isfinite(values), values - _TIE * np.minimum(np.abs(values) + typical, 1e300), values)
+
+
+def resampled_pvalue(observed: float, draws: FloatArray) -> float:
+    """(1 + draws at least as extreme) / (1 + draws). A draw without a value counts against rejection."""
+    threshold = tie_threshold(observed, float(np.nanmedian(np.abs(draws))))
+    return (1 + len(draws) - int(np.sum(draws < threshold))) / (1 + len(draws))

@@ -1,0 +1,146 @@
+"""A block of columns that is read piece by piece, so that no float64 copy of the whole is ever needed."""
+
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from ..shared.memory import require, slices
+from ..shared.types import FloatArray, IntArray
+
+T = TypeVar("T")
+
+ROWS, COLUMNS = 0, 1
+# Pieces are long enough for symmetric products to run at full speed, and short enough to stay in cache.
+_PIECE_FLOATS = 2**18
+_SHORTEST_PIECE = 1024
+
+
+class UnusableColumnError(ValueError):
+    """A column holds NaN or infinity, or numbers whose squares leave the range of float64."""
+
+    def __init__(self, column: int) -> None:
+        super().__init__(column)
+        self.column = column
+
+
+def checked_squares(piece: FloatArray, first_column: int = 0) -> FloatArray:
+    """Each column's sum of squares, which also shows whether the column is usable."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        squares = np.einsum("ij,ij->j", piece, piece)
+    bad = ~(squares < 1e290)
+    tiny = squares < 1e-290
+    bad[tiny] = piece[:, tiny].any(axis=0)
+    if bad.any():
+        raise UnusableColumnError(first_column + int(bad.argmax()))
+    return squares
+
+
+def add_each(left: tuple[Any, ...], right: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Combine tuples of partial results: arrays are summed and lists are joined."""
+    return tuple(a + b for a, b in zip(left, right, strict=True))
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Columns in an array, a memory map or a sparse matrix, as the fit sees them.
+
+    `rows` picks and orders the fit's rows. `whitener` then multiplies from the left: a vector of row weights, or a
+    square matrix.
+    """
+
+    data: Any
+    rows: IntArray | None = None
+    whitener: FloatArray | None = None
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.data.shape[0] if self.rows is None else len(self.rows), self.data.shape[1]
+
+    @property
+    def precision(self) -> float:
+        """The relative rounding error of the stored numbers."""
+        dtype = self.data.dtype
+        return float(np.finfo(dtype if dtype.kind == "f" and dtype.itemsize < 8 else np.float64).eps)
+
+    @property
+    def cheap_to_copy(self) -> bool:
+        """Whether a float64 copy is small, or no larger than what the user already holds in memory."""
+        held = type(self.data) is np.ndarray and self.data.dtype == np.float64 and not _is_mapped(self.data)
+        return held or self.shape[0] * self.shape[1] <= _PIECE_FLOATS
+
+    def take(self, columns: IntArray) -> "Block":
+        """Some of the columns, in their stored type."""
+        data = self.data.tocsc() if sparse.issparse(self.data) else self.data
+        contiguous = len(columns) > 0 and (np.diff(columns) == 1).all()
+        return replace(self, data=data[:, columns[0] : columns[-1] + 1] if contiguous else data[:, columns])
+
+    def unwhitened(self) -> "Block":
+        return replace(self, whitener=None)
+
+    def reduce(self, function: Callable[[FloatArray, slice], T], combine: Callable[[T, T], T], axis: int) -> T:
+        """Apply function(piece, where) to successive pieces along `axis`, and combine the results in order.
+
+        A piece may be a view of the user's data, so `function` must not write to it.
+        """
+        if axis == ROWS and self.whitener is not None and self.whitener.ndim == 2:
+            return Block(self.dense()).reduce(function, combine, axis)
+        return self._reduce(function, combine, axis)
+
+    def _reduce(self, function: Callable[[FloatArray, slice], T], combine: Callable[[T, T], T], axis: int) -> T:
+        data = self.data
+        if sparse.issparse(data):
+            data = data.tocsr() if axis == ROWS else data.tocsc()
+        parts = (
+            function(as_piece(self._stored(data, where, axis), self._whitener_for(where, axis)), where)
+            for where in slices(self.shape[axis], self.piece_length(axis))
+        )
+        result = next(parts)
+        for part in parts:
+            result = combine(result, part)
+        return result
+
+    def piece_length(self, axis: int) -> int:
+        other = max(self.shape[1 - axis], 1)
+        return max(_PIECE_FLOATS // other, min(_SHORTEST_PIECE, 2**25 // other), 1)
+
+    def _stored(self, data: Any, where: slice, axis: int) -> Any:
+        if axis == ROWS:
+            return data[where if self.rows is None else self.rows[where]]
+        return data[:, where] if self.rows is None else data[:, where][self.rows]
+
+    def _whitener_for(self, where: slice, axis: int) -> FloatArray | None:
+        return self.whitener[where] if self.whitener is not None and axis == ROWS else self.whitener
+
+    def dense(self) -> FloatArray:
+        """The whole block in float64, for the few uses that cannot do without. Not to be written to."""
+        nobs, ncols = self.shape
+        require(2 * nobs * ncols, f"A dense copy of {nobs} x {ncols} numbers", "Use fewer columns.")
+        if ncols == 0:
+            return np.empty((nobs, 0))
+        return np.hstack(self.reduce(lambda piece, _: [piece], operator.add, COLUMNS))
+
+    def times(self, coefficients: FloatArray) -> FloatArray:
+        """The block times a vector."""
+
+        def product(piece: FloatArray, where: slice) -> FloatArray:
+            checked_squares(piece, where.start)
+            return piece @ coefficients[where]
+
+        return self.reduce(product, operator.add, COLUMNS)
+
+
+def as_piece(stored: Any, whitener: FloatArray | None) -> FloatArray:
+    """Stored numbers as a whitened float64 array."""
+    piece = np.asarray(stored.toarray() if sparse.issparse(stored) else stored, dtype=np.float64)
+    if whitener is None:
+        return piece
+    with np.errstate(invalid="ignore"):
+        return whitener @ piece if whitener.ndim == 2 else whitener[:, None] * piece
+
+
+def _is_mapped(array: Any) -> bool:
+    return isinstance(array, np.memmap) or (isinstance(array, np.ndarray) and _is_mapped(array.base))

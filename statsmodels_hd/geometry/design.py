@@ -1,0 +1,174 @@
+"""The question that the user asked, as arrays and the names to report them by."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..shared.messages import NotApplicableError, Notes, listing, plural
+from ..shared.types import FloatArray, IntArray
+from .block import Block, UnusableColumnError
+from .projection import CONSTANT, Projection, norm
+from .sample import Observed
+from .spectrum import Geometry
+from .tall import TallGeometry
+from .wide import WideGeometry
+
+# The controls fit the response perfectly if they leave this share of its centred norm.
+_PERFECT = 1e-11
+
+
+class NothingToTestError(NotApplicableError):
+    """No tested column varies once the controls are removed."""
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorModel:
+    """What the fit's `cov_type` says about the errors."""
+
+    cov_type: str = "nonrobust"
+    robust: bool = False
+    clusters: IntArray | None = None
+    # Serial correlation or crossed clusters, which no calibration honours.
+    unsupported: bool = False
+
+    @property
+    def dependent(self) -> bool:
+        return self.unsupported or self.clusters is not None
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """The cells of a factorial design: a code for each row, and a label for each code."""
+
+    codes: IntArray
+    labels: list[object]
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A response, the controls and the tested block, all whitened.
+
+    For a generalized linear model, `family` is its name and `y` holds the residuals of the null fit.
+    """
+
+    response: str
+    y: FloatArray
+    controls: Projection
+    control_names: list[object]
+    block: Block
+    names: pd.Index
+    row_labels: pd.Index
+    errors: ErrorModel = ErrorModel()
+    cells: Cells | None = None
+    value: FloatArray | None = None
+    family: str | None = None
+    # A whitener with off-diagonal entries has mixed the rows.
+    mixed_rows: bool = False
+    notes: Notes = field(default_factory=Notes)
+    # Decompositions by `standardize`. Designs with the same controls and block share this dictionary.
+    geometries: dict[bool, Geometry] = field(default_factory=dict)
+
+    @property
+    def nobs(self) -> int:
+        return len(self.y)
+
+    def decompose(self, standardize: bool = True) -> Geometry:
+        """The block's geometry, even if nothing of it is left."""
+        if standardize not in self.geometries:
+            kind = TallGeometry if self.block.shape[1] < self.controls.df else WideGeometry
+            try:
+                self.geometries[standardize] = kind(self.block, self.controls, standardize)
+            except UnusableColumnError as error:
+                raise self.unusable(error.column) from None
+        return self.geometries[standardize]
+
+    def geometry(self, standardize: bool = True) -> Geometry:
+        """The block's geometry, with a note on the columns that were left out."""
+        self.require_residual_df()
+        if not len(self.names):
+            raise NothingToTestError(
+                "There is nothing left to test: every column of the model is a control. Name fewer controls, or pass "
+                "the columns to test as add=."
+            )
+        geometry = self.decompose(standardize)
+        if geometry.ncols < len(self.names):
+            dropped = listing(self.names[~geometry.kept])
+            if not geometry.ncols:
+                raise NothingToTestError(
+                    f"There is nothing left to test: each tested column ({dropped}) is constant or a combination of "
+                    "the controls. Test other columns, or use fewer controls."
+                )
+            count = plural(len(self.names) - geometry.ncols, "column")
+            self.notes.add(f"Left out {count}, constant or aliased with the controls: {dropped}.")
+        return geometry
+
+    def unusable(self, column: int) -> ValueError:
+        """The error for a column that cannot be computed with."""
+        unwhitened = self.block.take(np.array([column])).unwhitened()
+        bad = ~np.isfinite(unwhitened.dense()[:, 0])
+        if bad.any():
+            return ValueError(
+                f"Column {self.names[column]!r} has NaN or infinite values, in {plural(int(bad.sum()), 'row')}: "
+                f"{listing(self.row_labels[bad])}. Impute them, drop the column, or drop those rows before the fit."
+            )
+        return ValueError(
+            f"Column {self.names[column]!r} has values beyond 1e140 or below 1e-140 in size, whose squares do not "
+            "fit in floating point. Rescale it."
+        )
+
+    @cached_property
+    def null_mean(self) -> FloatArray:
+        """The tested block times the coefficients of the null hypothesis."""
+        if self.value is None:
+            return np.zeros(self.nobs)
+        try:
+            return self.block.times(self.value)
+        except UnusableColumnError as error:
+            raise self.unusable(error.column) from None
+
+    def require_residual_df(self) -> None:
+        if self.controls.df < 2:
+            raise NotApplicableError(
+                f"The controls have rank {self.controls.rank} on {self.nobs} rows, so they fit the response perfectly "
+                "or leave a single degree of freedom. Keep fewer controls: fit the small model and pass the rest as "
+                "add=, or name the few to keep in controls=."
+            )
+
+    @cached_property
+    def null_resid(self) -> FloatArray:
+        """The residuals under the null hypothesis."""
+        self.require_residual_df()
+        resid = self.controls.remove(self.controls.remove(self.y - self.null_mean))
+        if self.is_rounding_error(norm(resid)):
+            raise NotApplicableError(
+                f"The controls fit the response {self.response!r} perfectly (it is constant, or a combination of "
+                "them), so nothing is left to explain. Check that the response is not among the controls."
+            )
+        return resid
+
+    def is_rounding_error(self, size: float) -> bool:
+        """Whether residuals of this norm are zero for all that the response's digits can tell."""
+        level = self.controls.basis[:, : int(self.controls.has_level)]
+        centred = self.y - level @ (level.T @ self.y)
+        return size <= max(CONSTANT * (norm(self.y) + norm(self.null_mean)), _PERFECT * norm(centred))
+
+    def observed(self, standardize: bool = True) -> Observed:
+        return Observed(self.geometry(standardize), self.null_resid / norm(self.null_resid))
+
+    def note_leverage_one(self, projection: Projection) -> None:
+        fixed = projection.diagonal == 0
+        if fixed.any():
+            self.notes.add(
+                f"Left out {plural(int(fixed.sum()), 'row')} of leverage one, where the residual is zero by "
+                f"construction: {listing(self.row_labels[fixed])}."
+            )
+
+    def context(self, geometry: Geometry) -> dict[str, object]:
+        """The lines of a summary that say what was regressed on what."""
+        return {
+            "Response": self.response if self.family is None else f"{self.response} ({self.family})",
+            "Tested": f"{plural(geometry.ncols, 'column')}: {listing(self.names[geometry.kept], 4)}",
+            "Controls": listing(self.control_names, 4) or "none",
+        }

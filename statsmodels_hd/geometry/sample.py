@@ -1,0 +1,75 @@
+"""Residual vectors, observed or drawn, as seen from the tested block."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..shared.memory import slices
+from ..shared.types import FloatArray
+from .spectrum import Geometry
+from .wide import WideGeometry
+
+
+class Sample:
+    """A batch of null residual vectors e, one a row, each scaled to norm one. Every view of it is computed once."""
+
+    def __init__(self, geometry: Geometry, resid: FloatArray) -> None:
+        self.geometry = geometry
+        norms = np.sqrt(np.einsum("ij,ij->i", resid, resid))
+        self.resid = resid / np.where(norms > 0, norms, 1.0)[:, None]
+
+    @cached_property
+    def scores(self) -> FloatArray:
+        """z = U'e."""
+        return self.geometry.scores(self.resid)
+
+    @cached_property
+    def squares(self) -> FloatArray:
+        return self.scores**2
+
+    @cached_property
+    def rest(self) -> FloatArray:
+        """The sum of squares that the block leaves unexplained."""
+        return np.maximum(1 - self.squares.sum(axis=1), 0.0)
+
+    @cached_property
+    def gram_form(self) -> FloatArray:
+        """e'Ke."""
+        if isinstance(self.geometry, WideGeometry):
+            return self.geometry.gram_form(self.resid)
+        return self.squares @ self.geometry.eigenvalues
+
+    @cached_property
+    def largest_correlation(self) -> FloatArray:
+        """The largest absolute partial correlation with a single column."""
+        if isinstance(self.geometry, WideGeometry):
+            return self.geometry.largest_correlation(self.resid)
+        loadings = self.geometry.loadings
+        batches = slices(len(self.scores), 2**20 // loadings.shape[1])
+        return np.concatenate([np.abs(self.scores[batch] @ loadings).max(axis=1) for batch in batches])
+
+
+class ScoreSample(Sample):
+    """Draws that exist only as scores, relative to a residual vector of norm one."""
+
+    def __init__(self, geometry: Geometry, scores: FloatArray) -> None:
+        self.geometry, self.scores = geometry, scores
+
+
+class Observed(Sample):
+    """The one observed residual vector, where an almost perfect fit must keep its digits."""
+
+    def __init__(self, geometry: Geometry, resid: FloatArray) -> None:
+        super().__init__(geometry, resid[None, :])
+
+    @cached_property
+    def full_resid(self) -> FloatArray:
+        """The residuals of the model with the block, relative to null residuals of norm one."""
+        resid = self.resid[0] - self.geometry.fitted(self.scores[0])
+        if resid @ resid < 1e-4:
+            resid = self.geometry.controls.remove(resid - self.geometry.fitted(self.geometry.scores(resid)))
+        return resid
+
+    @cached_property
+    def rest(self) -> FloatArray:
+        return np.array([self.full_resid @ self.full_resid])

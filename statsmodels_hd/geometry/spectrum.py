@@ -1,0 +1,133 @@
+"""What the statistics need to know about a tested block, whichever side of it is smaller."""
+
+import operator
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from ..shared.types import BoolArray, FloatArray
+from .block import COLUMNS, ROWS, Block, T
+from .projection import CONSTANT, Projection
+
+# Below this ratio of smallest to largest eigenvalue a Gram matrix has lost too many digits, and QR takes over.
+WELL_CONDITIONED = 1e-6
+# A column is a combination of the controls if they leave this share of its centred norm.
+_ALIASED = 1e-7
+
+
+def surviving_norms(
+    squares: FloatArray, fitted: FloatArray, controls: Projection, precision: float
+) -> tuple[FloatArray, FloatArray]:
+    """Each column's norm after the controls (zero if only rounding error is left), and its relative error.
+
+    `squares` are the residual sums of squares, and `fitted` the coordinates in the basis of the controls.
+    """
+    parts = fitted**2
+    centred = squares + parts[int(controls.has_level) :].sum(axis=0)
+    raw = squares + parts.sum(axis=0)
+    kept = (squares > _ALIASED**2 * centred) & (squares > max(CONSTANT, precision) ** 2 * raw)
+    noise = precision * np.sqrt(np.divide(raw, squares, out=np.zeros_like(raw), where=kept))
+    return np.sqrt(np.where(kept, squares, 0.0)), noise
+
+
+def reciprocal(norms: FloatArray) -> FloatArray:
+    """1 / norms, and zero for the columns that were left out."""
+    return np.divide(1.0, norms, out=np.zeros_like(norms), where=norms > 0)
+
+
+def stack_factors(upper: FloatArray, lower: FloatArray) -> FloatArray:
+    """The triangular factor of two matrices stacked: one step of a QR decomposition in pieces."""
+    return np.asarray(np.linalg.qr(np.vstack([upper, lower]), mode="r"))
+
+
+class Geometry(ABC):
+    """The tested block X after the controls are removed, through K = XX' = U diag(γ) U'.
+
+    K is held divided by `unit`, so that its eigenvalues on the residual space average one. The papers' formulas are
+    written for it, and no power of the data's scale can overflow. Vectors of residuals are the rows of a matrix.
+
+    Attributes
+    ----------
+    norms : ndarray
+        Each column's norm after the controls, and zero for a column that is left out.
+    """
+
+    norms: FloatArray
+
+    def __init__(self, block: Block, controls: Projection, standardize: bool) -> None:
+        self.block, self.controls, self.standardize = block, controls, standardize
+        self.nobs, self.df = controls.nobs, controls.df
+
+    @cached_property
+    def kept(self) -> BoolArray:
+        return self.norms > 0
+
+    @cached_property
+    def ncols(self) -> int:
+        return int(self.kept.sum())
+
+    @cached_property
+    def lengths(self) -> FloatArray:
+        """The norms of the kept columns as the statistics see them."""
+        return np.full(self.ncols, np.sqrt(self.df)) if self.standardize else self.norms[self.kept]
+
+    @cached_property
+    def unit(self) -> float:
+        """tr(K) over the residual degrees of freedom."""
+        return float(self.lengths @ self.lengths) / self.df
+
+    @property
+    @abstractmethod
+    def rough_eigenvalues(self) -> FloatArray:
+        """At most `df` eigenvalues with small absolute error. They are cheaper, but do not tell the rank."""
+
+    @property
+    @abstractmethod
+    def eigenvalues(self) -> FloatArray:
+        """The eigenvalues on the numerical rank, largest first."""
+
+    @property
+    def rank(self) -> int:
+        return len(self.eigenvalues)
+
+    @property
+    @abstractmethod
+    def basis(self) -> FloatArray:
+        """U, of shape (nobs, rank)."""
+
+    @property
+    @abstractmethod
+    def loadings(self) -> FloatArray:
+        """The kept columns, scaled to norm one, in the coordinates of U."""
+
+    def scores(self, resid: FloatArray) -> FloatArray:
+        """U'e."""
+        return resid @ self.basis
+
+    def fitted(self, scores: FloatArray) -> FloatArray:
+        """Uz for one vector z."""
+        return np.concatenate(self.reduce_basis(lambda rows, _: [rows @ scores], operator.add))
+
+    def reduce_basis(self, function: Callable[[FloatArray, slice], T], combine: Callable[[T, T], T]) -> T:
+        """Like `Block.reduce`, over the rows of U."""
+        return Block(self.basis).reduce(function, combine, ROWS)
+
+    def gram_form(self, resid: FloatArray) -> FloatArray:
+        """e'Ke."""
+        return self.scores(resid) ** 2 @ self.eigenvalues
+
+    @cached_property
+    def gram_diagonal(self) -> FloatArray:
+        return np.einsum("ij,ij,j->i", self.basis, self.basis, self.eigenvalues)
+
+    @cached_property
+    def full_model(self) -> Projection:
+        """The projection away from the controls and the block together."""
+        return Projection(np.hstack([self.controls.basis, self.basis]), self.controls.has_level)
+
+    def correlations(self, resid: FloatArray) -> FloatArray:
+        """Each column's partial correlation with one residual vector of norm one (zero if it was left out)."""
+        products = self.block.reduce(lambda piece, _: [resid @ piece], operator.add, COLUMNS)
+        return np.concatenate(products) * reciprocal(self.norms)

@@ -1,0 +1,114 @@
+"""Blocks with fewer columns than residual degrees of freedom: everything goes through p x p matrices."""
+
+import operator
+from collections.abc import Callable
+from functools import cached_property, partial
+
+import numpy as np
+
+from ..shared.memory import require
+from ..shared.types import FloatArray
+from .block import ROWS, Block, T, add_each, checked_squares
+from .projection import Projection, numerical_rank_mask
+from .spectrum import WELL_CONDITIONED, Geometry, reciprocal, stack_factors, surviving_norms
+
+
+def _residual_rows(piece: FloatArray, where: slice, basis: FloatArray, fitted: FloatArray) -> FloatArray:
+    rows = np.dot(basis[where], fitted)
+    return np.subtract(piece, rows, out=rows)
+
+
+class TallGeometry(Geometry):
+    """U is X times a small matrix. It is stored only if a copy of the block is cheap; otherwise it is streamed."""
+
+    def __init__(self, block: Block, controls: Projection, standardize: bool) -> None:
+        super().__init__(block, controls, standardize)
+        ncols = block.shape[1]
+        require(
+            7 * ncols**2 + block.cheap_to_copy * 2 * self.nobs * ncols,
+            f"The Gram matrix of {ncols} columns and its spectrum",
+            "Test fewer columns at a time (hd_set_test).",
+        )
+        basis = controls.basis
+
+        def coordinates(piece: FloatArray, where: slice) -> FloatArray:
+            checked_squares(piece)
+            return basis[where].T @ piece
+
+        fitted = block.reduce(coordinates, operator.add, ROWS)
+
+        def gram(piece: FloatArray, where: slice) -> tuple[FloatArray, FloatArray]:
+            rows = _residual_rows(piece, where, basis, fitted)
+            return rows.T @ rows, basis[where].T @ rows
+
+        # The second pass also measures what rounding left of the controls in the first.
+        products, leftover = block.reduce(gram, add_each, ROWS)
+        products -= leftover.T @ leftover
+        self._residual_rows = partial(_residual_rows, basis=basis, fitted=fitted + leftover)
+        self.norms, self._noise = surviving_norms(np.diag(products), fitted + leftover, controls, block.precision)
+        scaling = reciprocal(self.norms)
+        self._correlations = (products * scaling * scaling[:, None])[np.ix_(self.kept, self.kept)]
+
+    def _standardized_svd(self) -> tuple[FloatArray, FloatArray]:
+        """Singular values and right vectors of the unit-norm columns. The rank is judged here, free of units."""
+        values, vectors = np.linalg.eigh(self._correlations)
+        if values[0] > WELL_CONDITIONED * values[-1]:
+            return np.sqrt(values[::-1]), vectors.T[::-1]
+        residual_rows, kept, norms = self._residual_rows, self.kept, self.norms[self.kept]
+        factor = self.block.reduce(
+            lambda piece, where: residual_rows(piece, where)[:, kept] / norms, stack_factors, ROWS
+        )
+        _, singular, right = np.linalg.svd(factor, full_matrices=False)
+        real = numerical_rank_mask(singular, right, self._noise[kept], self.nobs)
+        real[0] = True
+        return singular[real], right[real]
+
+    @cached_property
+    def _spectrum(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The eigenvalues, the loadings, and the matrix that takes residual columns to U."""
+        singular, right = self._standardized_svd()
+        loadings, to_basis = singular[:, None] * right, right.T / singular
+        relative = self.lengths / np.sqrt(self.unit)
+        if self.standardize:
+            singular = singular * relative[0]
+        else:
+            rotation, singular, _ = np.linalg.svd(loadings * relative, full_matrices=False)
+            loadings, to_basis = rotation.T @ loadings, to_basis @ rotation
+        transform = np.zeros((len(self.norms), len(singular)))
+        transform[self.kept] = to_basis / self.norms[self.kept, None]
+        return singular**2, loadings, transform
+
+    @property
+    def eigenvalues(self) -> FloatArray:
+        return self._spectrum[0]
+
+    @property
+    def rough_eigenvalues(self) -> FloatArray:
+        return self.eigenvalues
+
+    @property
+    def loadings(self) -> FloatArray:
+        return self._spectrum[1]
+
+    def _stream(self, function: Callable[[FloatArray, slice], T], combine: Callable[[T, T], T]) -> T:
+        residual_rows, transform = self._residual_rows, self._spectrum[2]
+        return self.block.reduce(
+            lambda piece, where: function(residual_rows(piece, where) @ transform, where), combine, ROWS
+        )
+
+    def reduce_basis(self, function: Callable[[FloatArray, slice], T], combine: Callable[[T, T], T]) -> T:
+        return (super().reduce_basis if self.block.cheap_to_copy else self._stream)(function, combine)
+
+    @cached_property
+    def basis(self) -> FloatArray:
+        require(
+            2 * self.nobs * self.rank,
+            f"A dense basis of {self.nobs} x {self.rank} numbers",
+            "Test fewer columns, or use the default method of hd_global_test.",
+        )
+        return np.vstack(self._stream(lambda rows, _: [rows], operator.add))
+
+    def scores(self, resid: FloatArray) -> FloatArray:
+        if self.block.cheap_to_copy:
+            return super().scores(resid)
+        return self._stream(lambda rows, where: resid[..., where] @ rows, operator.add)
