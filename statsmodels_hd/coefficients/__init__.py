@@ -1,0 +1,1 @@
+"""Tests of a block of coefficients, one statistic a file."""

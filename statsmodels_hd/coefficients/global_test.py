@@ -1,0 +1,70 @@
+"""One statistic, one calibration, one result."""
+
+from typing import Any
+
+from ..calibration import resampling
+from ..calibration.nulls import DrawsNull
+from ..geometry.design import Design
+from ..results.tests import AdaptiveTestResult, HDTestResult
+from ..shared.types import TINY
+from .adaptive import Adaptive, combine
+from .draws import null_draws
+from .options import Options
+from .statistic import Statistic
+
+
+def global_test(design: Design, options: Options) -> HDTestResult:
+    """Test that the block's coefficients have their null values."""
+    observed = design.observed(options.standardize)
+    statistic = options.statistic(design, observed.geometry)
+    design.note_leverage_one(design.controls)
+    fields: dict[str, Any] = {
+        "title": statistic.title,
+        "statistic_name": statistic.symbol,
+        "method": options.method,
+        "calibration": options.calibration,
+        "nobs": design.nobs,
+        "null_hypothesis": "the tested coefficients are all zero, given the controls"
+        if design.value is None
+        else "the tested coefficients equal the given values",
+        "assumptions": _assumptions(statistic),
+        "context": design.context(observed.geometry) | {"Standardized": "yes" if options.standardize else "no"},
+        "notes": design.notes,
+    }
+    if options.calibration in ("asymptotic", "exact"):
+        value = float(statistic(observed)[0])
+        if options.calibration == "exact":
+            null, pvalue = statistic.exact(observed)
+        else:
+            null = statistic.asymptotic(observed)
+            pvalue = null.sf(value)
+        if pvalue < TINY:
+            design.notes.add(f"The p-value is below {TINY:.3g}, the smallest floating-point number, which is shown.")
+        return statistic.result(observed, statistic=value, pvalue=max(pvalue, TINY), null=null, **fields)
+
+    draws = null_draws(statistic, observed, options)
+    values = statistic(observed)[0]
+    fields["n_resamples"] = options.n_resamples
+    if not isinstance(statistic, Adaptive):
+        pvalue = resampling.resampled_pvalue(values, draws)
+        return statistic.result(observed, statistic=values, pvalue=pvalue, null=DrawsNull.from_draws(draws), **fields)
+    pvalues, smallest, pvalue = combine(values, draws)
+    members = {
+        name: (float(values[i]), float(pvalues[i]), detects)
+        for i, (name, detects) in enumerate(statistic.members.items())
+    }
+    null = DrawsNull.from_draws(smallest)
+    return AdaptiveTestResult(statistic=pvalues.min(), pvalue=pvalue, null=null, member_pvalues=members, **fields)
+
+
+def _assumptions(statistic: Statistic) -> str:
+    design = statistic.design
+    if statistic.calibration == "asymptotic":
+        return f"{statistic.published_assumptions} (the published calibration; real designs often break it)"
+    if statistic.calibration == "exact":
+        return "independent normal errors of equal variance"
+    if statistic.calibration == "permutation":
+        return "exchangeable errors of any shape" + ("" if design.cells is None else ", within cells")
+    if design.errors.clusters is None:
+        return "independent errors of any shape, whose variances may differ"
+    return f"independence between the {design.errors.clusters.max() + 1} clusters; any errors within them"

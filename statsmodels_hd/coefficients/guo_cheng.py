@@ -1,0 +1,47 @@
+"""The global test of Guo and Cheng (2022)."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from ..calibration.recentring import Kernel
+from ..geometry.design import Design
+from ..geometry.inverse import Inverse
+from ..geometry.sample import Sample
+from ..geometry.spectrum import Geometry
+from ..shared.types import FloatArray
+from .f_test import FTest
+from .statistic import SpectralStatistic
+
+
+class GuoCheng(SpectralStatistic):
+    """Gₙ = (‖b‖² - σ² tr G) / ζ* (eq. 13), with G = (X'X)⁻¹ and σ² from the full model. Large values reject."""
+
+    title = "Guo-Cheng test"
+    symbol = "G_n"
+
+    @classmethod
+    def obstacle(cls, design: Design, geometry: Geometry) -> str | None:
+        if geometry.rank < min(geometry.ncols, geometry.df):
+            return f"it needs identified coefficients, and {geometry.ncols} aliased columns have rank {geometry.rank}"
+        return FTest.obstacle(design, geometry)
+
+    @cached_property
+    def inverse(self) -> Inverse:
+        return Inverse.of(self.geometry, self.geometry.lengths)
+
+    def squares(self, sample: Sample) -> FloatArray:
+        return np.column_stack([(sample.scores @ self.inverse.rotation) ** 2, sample.rest])
+
+    def kernel(self) -> Kernel:
+        return Kernel(super().kernel().weights, rotation=self.inverse.rotation)
+
+    def weights(self) -> tuple[FloatArray, FloatArray]:
+        g, k = self.inverse.g, self.geometry.df - self.geometry.rank
+        return np.append(g, -g.sum() / k), np.append(np.zeros_like(g), null_sd(g, k) / k)
+
+
+def null_sd(g: FloatArray, k: int) -> float:
+    """ζ* / σ²: the standard deviation of the corrected squared norm when β = 0 (section 3.1)."""
+    return math.sqrt(2 * (g @ g) + 2 * g.sum() ** 2 / k)

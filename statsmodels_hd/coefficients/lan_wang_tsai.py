@@ -1,0 +1,30 @@
+"""The partial covariance test of Lan, Wang and Tsai (2014)."""
+
+import math
+
+from ..geometry.sample import Sample
+from ..shared.types import FloatArray
+from .statistic import GramStatistic
+
+
+class LanWangTsai(GramStatistic):
+    """Z = T₂ / sqrt(2σ⁴ tr(Σ²)) (eq. 10), with T₂ = (e'Ke - σ² tr K) / n (eq. 9) and σ² = e'e / k."""
+
+    title = "Lan-Wang-Tsai test"
+    symbol = "Z"
+
+    def line(self) -> tuple[float, float]:
+        k = self.geometry.df
+        # The estimate of tr(Σ²) in their remark 1, (tr K² - (tr K)² / k) / (k (k + 1)).
+        trace = self.spread / (k + 1)
+        slope = k / (self.geometry.nobs * math.sqrt(2 * trace))
+        return -slope, slope
+
+
+class LanWangTsaiGLM(LanWangTsai):
+    """Z for generalized linear models (section 5): the diagonal of K is dropped in place of its mean."""
+
+    needs_rows = True
+
+    def __call__(self, sample: Sample) -> FloatArray:
+        return self.line()[1] * (sample.gram_form - sample.resid**2 @ self.geometry.gram_diagonal)

@@ -1,0 +1,109 @@
+"""The table of statistics, and the choice of a calibration that suits the fit."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..geometry.design import Design, ErrorModel
+from ..geometry.spectrum import Geometry
+from ..shared.arguments import check_choice, check_count, check_flag, check_rng
+from ..shared.messages import NotApplicableError, Notes, quoted
+from .adaptive import Adaptive
+from .f_test import FTest
+from .goeman import Goeman
+from .guo_cheng import GuoCheng
+from .lan_wang_tsai import LanWangTsai, LanWangTsaiGLM
+from .maximum import Maximum
+from .statistic import ALL_CALIBRATIONS, Statistic
+from .wang_xu import WangXu
+from .zhong_chen import ZhongChen
+
+STATISTICS: dict[str, type[Statistic]] = {
+    "adaptive": Adaptive,
+    "lan-wang-tsai": LanWangTsai,
+    "zhong-chen": ZhongChen,
+    "wang-xu": WangXu,
+    "guo-cheng": GuoCheng,
+    "goeman": Goeman,
+    "max": Maximum,
+    "f": FTest,
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to test, with `calibration` no longer "auto". Made by `choose`."""
+
+    method: str
+    calibration: str
+    standardize: bool
+    n_resamples: int
+    rng: Any
+
+    @classmethod
+    def choose(
+        cls,
+        errors: ErrorModel,
+        generalized: bool,
+        notes: Notes,
+        *,
+        method: str,
+        calibration: str,
+        standardize: bool,
+        n_resamples: int,
+        rng: Any,
+    ) -> "Options":
+        """Check the user's arguments against each other and against the fit."""
+        check_choice(method, "method", STATISTICS)
+        check_choice(calibration, "calibration", ("auto", *ALL_CALIBRATIONS))
+        check_rng(rng)
+        # The F statistic is the same in any units, and its rank is best judged without them.
+        standardize = check_flag(standardize, "standardize") or method == "f"
+        n_resamples = check_count(n_resamples, "n_resamples")
+        if calibration == "auto":
+            calibration = _automatic(method, errors, generalized)
+        _require_pair(method, calibration, generalized)
+        if errors.unsupported or (errors.robust and calibration != "wild"):
+            way_out = "" if errors.unsupported else " calibration='wild' honours it."
+            notes.warn(
+                f"The fit has cov_type={errors.cov_type!r}, which calibration={calibration!r} does not honour, so the "
+                f"p-value may be far too small.{way_out}"
+            )
+        return cls(method, calibration, standardize, n_resamples, rng)
+
+    def statistic(self, design: Design, geometry: Geometry) -> Statistic:
+        """The chosen statistic on this design, or an error that names the methods that exist there."""
+        kind = STATISTICS[self.method]
+        if obstacle := kind.obstacle(design, geometry):
+            available = [name for name, other in STATISTICS.items() if not other.obstacle(design, geometry)]
+            raise NotApplicableError(
+                f"method={self.method!r} does not apply with n = {design.nobs} and p = {geometry.ncols}: {obstacle}. "
+                f"Methods that apply: {quoted(available)}."
+            )
+        if design.family is not None and self.calibration == "asymptotic":
+            kind = LanWangTsaiGLM
+        return kind(design, geometry, self.calibration)
+
+
+def _automatic(method: str, errors: ErrorModel, generalized: bool) -> str:
+    if errors.unsupported:
+        raise NotApplicableError(
+            f"The fit has cov_type={errors.cov_type!r}, and no calibration honours serial correlation or two-way "
+            "clusters. Refit with cov_type='cluster' and one set of groups (long blocks of time, or the coarser "
+            "clustering), or name a calibration to accept its assumptions."
+        )
+    return "exact" if method == "f" and not errors.robust and not generalized else "wild"
+
+
+def _require_pair(method: str, calibration: str, generalized: bool) -> None:
+    existing = STATISTICS[method].calibrations
+    if generalized:
+        existing = ("asymptotic", "wild") if method == "lan-wang-tsai" else ("wild",)
+    if calibration in existing:
+        return
+    message = f"method={method!r} has no calibration={calibration!r}"
+    if generalized:
+        raise ValueError(f"{message} after a generalized linear model. Its calibrations there: {quoted(existing)}.")
+    others = [name for name, kind in STATISTICS.items() if calibration in kind.calibrations]
+    raise ValueError(
+        f"{message}. Its calibrations: {quoted(existing)}. Methods with calibration={calibration!r}: {quoted(others)}."
+    )

@@ -1,0 +1,117 @@
+"""Summaries in text, HTML and LaTeX, in which a column name is always plain text."""
+
+import html
+import math
+import textwrap
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from statsmodels.iolib.summary import Summary
+from statsmodels.iolib.table import SimpleTable
+
+_WIDTH = 88
+_LATEX = str.maketrans(
+    {sign: "\\" + sign for sign in "&%$#_{}"}
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}"}
+)
+
+
+def cell(value: object) -> str:
+    """A value as a table shows it."""
+    if isinstance(value, float | np.floating):
+        return "n/a" if math.isnan(value) else f"{value:.4g}"
+    return "" if value is None else str(value)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of text. With a header it is a table of figures; without, a list of labelled statements."""
+
+    rows: list[list[str]]
+    header: list[str] | None = None
+
+    @classmethod
+    def of_facts(cls, facts: Mapping[str, object]) -> "Table":
+        return cls([[f"{label}:", cell(value)] for label, value in facts.items()])
+
+    @classmethod
+    def of_frame(cls, frame: pd.DataFrame) -> "Table":
+        rows = [[cell(value) for value in row] for row in frame.itertuples()]
+        return cls(rows, [cell(frame.index.name), *map(str, frame.columns)])
+
+    @property
+    def all_rows(self) -> list[list[str]]:
+        return [self.header, *self.rows] if self.header else self.rows
+
+    def text_lines(self) -> list[str]:
+        widths = [max(map(len, column)) for column in zip(*self.all_rows, strict=True)]
+        if self.header:
+            return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in self.all_rows]
+        return [line for label, text in self.rows for line in _hanging(label.ljust(widths[0] + 2), text)]
+
+    def as_html(self, caption: str = "") -> str:
+        def row_html(row: list[str], tag: str) -> str:
+            tags = ["th"] + [tag] * (len(row) - 1)
+            cells = (f'<{t} style="text-align:left">{_html(x)}</{t}>' for t, x in zip(tags, row, strict=True))
+            return f"<tr>{''.join(cells)}</tr>"
+
+        lines = [f"<caption>{_html(caption)}</caption>"] if caption else []
+        lines += [row_html(self.header, "th")] if self.header else []
+        lines += [row_html(row, "td") for row in self.rows]
+        return "\n".join(['<table class="simpletable">', *lines, "</table>"])
+
+    def as_latex(self) -> str:
+        layout = "l" * len(self.header) if self.header else r"lp{0.7\linewidth}"
+        lines = [" & ".join(text.translate(_LATEX) for text in row) + r" \\" for row in self.all_rows]
+        if self.header:
+            lines.insert(1, r"\hline")
+        return "\n".join([rf"\begin{{tabular}}{{{layout}}}", r"\hline", *lines, r"\hline", r"\end{tabular}"])
+
+
+def _hanging(label: str, text: str) -> list[str]:
+    lines = textwrap.wrap(text, _WIDTH - len(label), break_long_words=False, break_on_hyphens=False) or [""]
+    return [label + lines[0], *(" " * len(label) + line for line in lines[1:])]
+
+
+def _html(text: str) -> str:
+    # A notebook would typeset what stands between two dollar signs of one element.
+    return html.escape(text).replace("$", "<span>$</span>")
+
+
+class Report(Summary):
+    """A statsmodels Summary that wraps long statements and escapes every cell."""
+
+    def __init__(self, title: str, parts: Sequence[Table], notes: Sequence[str]) -> None:
+        super().__init__()
+        self.title, self.parts, self.notes = title, list(parts), list(notes)
+        self.tables = [SimpleTable(part.rows, headers=part.header) for part in parts]
+
+    def _remarks(self) -> list[tuple[str, str]]:
+        extra = [("", line) for line in (self.extra_txt or "").splitlines()]
+        return [(f"[{number}] ", note) for number, note in enumerate(self.notes, 1)] + extra
+
+    def as_text(self) -> str:
+        blocks = [part.text_lines() for part in self.parts]
+        width = max(_WIDTH, *(len(line) for block in blocks for line in block))
+        body = f"\n{'-' * width}\n".join("\n".join(block) for block in blocks)
+        remarks = [line for label, text in self._remarks() for line in _hanging(label, text)]
+        return "\n".join([self.title.center(width).rstrip(), "=" * width, body, "=" * width, *remarks])
+
+    def as_html(self) -> str:
+        tables = [part.as_html("" if i else self.title) for i, part in enumerate(self.parts)]
+        return "\n".join(tables + [f"<p>{_html(label + text)}</p>" for label, text in self._remarks()])
+
+    def as_latex(self) -> str:
+        tables = "\n\n".join(part.as_latex() for part in self.parts)
+        centred = f"\\begin{{center}}\n\\textbf{{{self.title.translate(_LATEX)}}}\n\n{tables}\n\\end{{center}}"
+        return "\n\n".join([centred, *((label + text).translate(_LATEX) for label, text in self._remarks())])
+
+    def as_csv(self) -> str:
+        rows = [[self.title], *(row for part in self.parts for row in part.all_rows), *self._remarks()]
+        return str(pd.DataFrame(rows).to_csv(index=False, header=False))
+
+    def __repr__(self) -> str:
+        return self.as_text()

@@ -1,0 +1,153 @@
+"""The results of tests."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from ..calibration.nulls import Null
+from ..shared.arguments import check_alpha, check_number
+from ..shared.types import FloatArray
+from .base import HDResult
+from .tables import Table
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class HDTestResult(HDResult):
+    """The result of a test. It unpacks as ``statistic, pvalue``; see `HDResult` for the common attributes.
+
+    Attributes
+    ----------
+    n_resamples : int or None
+        The number of draws behind the p-value, if it came from draws.
+    null : object
+        The distribution of the statistic under the null hypothesis, with ``sf(x)`` and ``isf(probability)``.
+    """
+
+    null: Null
+    n_resamples: int | None = None
+
+    effect: ClassVar[None] = None
+    sd: ClassVar[None] = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.n_resamples and self.pvalue * (self.n_resamples + 1) < 1.5:
+            floor = (
+                f"The p-value is at its floor, 1 / (1 + {self.n_resamples}): no draw was as extreme as the data. "
+                "Raise n_resamples to resolve smaller values."
+            )
+            self.notes += [] if floor in self.notes else [floor]
+
+    def __iter__(self) -> Iterator[float]:
+        return iter((self.statistic, self.pvalue))
+
+    def critical_value(self, alpha: float = 0.05) -> float:
+        """The value of the statistic beyond which this calibration rejects at level `alpha`."""
+        return self.null.isf(check_alpha(alpha))
+
+    def conf_int(self, alpha: float | None = None) -> FloatArray:
+        """Not available: as for statsmodels' F tests, there is no effect to put an interval around."""
+        raise NotImplementedError("A test has no confidence interval. See fve_ci() or norm_beta_ci() for a size.")
+
+    def _figures(self, alpha: float | None) -> dict[str, object]:
+        return super()._figures(alpha) | ({"Draws": self.n_resamples} if self.n_resamples else {})
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class AdaptiveTestResult(HDTestResult):
+    """The result of the adaptive test. Its statistic is the smallest of five p-values, so small is extreme.
+
+    Attributes
+    ----------
+    member_pvalues : dict
+        For each member: its statistic, its p-value, and the kind of signal that it detects. See `components`.
+    """
+
+    member_pvalues: dict[str, tuple[float, float, str]]
+
+    @property
+    def components(self) -> pd.DataFrame:
+        """The members' statistics and p-values, not adjusted for there being five, and what each detects."""
+        frame = pd.DataFrame.from_dict(self.member_pvalues, orient="index", columns=["statistic", "pvalue", "detects"])
+        return frame.rename_axis("member")
+
+    def critical_value(self, alpha: float = 0.05) -> float:
+        """The smallest member p-value below which the test rejects at level `alpha`."""
+        return self.null.isf(1 - check_alpha(alpha))
+
+    def _more_tables(self) -> list[Table]:
+        return [Table.of_frame(self.components)]
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class WangXuResult(HDTestResult):
+    """The result of Wang and Xu's test, with the Bayes factors whose limit it is.
+
+    Attributes
+    ----------
+    eigenvalues, shares : ndarray
+        The spectrum of the tested block, and the share of the null residual sum of squares along each direction.
+    """
+
+    eigenvalues: FloatArray
+    shares: FloatArray
+
+    def log_bayes_factor(self, kappa: float) -> float:
+        """The natural logarithm of `bayes_factor`, which never overflows."""
+        if check_number(kappa, "kappa") <= 0:
+            raise ValueError(f"kappa is a ratio of variances and must be positive, not {kappa}.")
+        unexplained = float(self.shares @ (kappa / (self.eigenvalues + kappa)))
+        return -0.5 * (float(np.log1p(self.eigenvalues / kappa).sum()) + len(self.shares) * math.log(unexplained))
+
+    def bayes_factor(self, kappa: float) -> float:
+        """The Bayes factor against the null hypothesis (Wang and Xu, section 2.1).
+
+        The tested coefficients have independent normal priors of variance σ² / `kappa`, in the units of the
+        columns as tested: standardized, unless the test had ``standardize=False``.
+        """
+        with np.errstate(over="ignore"):
+            return float(np.exp(self.log_bayes_factor(kappa)))
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class SequentialResult(HDTestResult):
+    """The result of `hd_sequential_test`. The statistic and the p-value are those of its last step.
+
+    Attributes
+    ----------
+    selected : list
+        The leading regressors that were needed before the rest stopped being significant.
+    alpha : float
+        The level of each step.
+    steps : list of tuple
+        The rows of `path`.
+    """
+
+    selected: list[Any]
+    alpha: float
+    steps: list[tuple[Any, int, float, float]]
+
+    @property
+    def n_selected(self) -> int:
+        """How many of the ranked regressors are needed."""
+        return len(self.selected)
+
+    @property
+    def path(self) -> pd.DataFrame:
+        """One row a step, indexed by the number of ranked regressors among the controls."""
+        frame = pd.DataFrame(self.steps, columns=["added", "n_tested", "statistic", "pvalue"])
+        return frame.assign(reject=frame["pvalue"] <= self.alpha).rename_axis("n_kept")
+
+    def summary_frame(self, xname: Any = None, alpha: float | None = None) -> pd.DataFrame:
+        """The whole `path`."""
+        return self.path
+
+    def _figures(self, alpha: float | None) -> dict[str, object]:
+        return {"Regressors needed": self.n_selected, "Level of each step": self.alpha}
+
+    def _more_tables(self) -> list[Table]:
+        return [Table.of_frame(self.path)]
