@@ -1,0 +1,33 @@
+"""Inference for linear regressions with many regressors, as methods on statsmodels results.
+
+Importing the package adds its methods to statsmodels' result classes. Each is also a function that takes the
+results first.
+"""
+
+from .interface.coefficient_tests import hd_global_test
+from .interface.methods import register as _register
+from .interface.model import OLS, ols
+from .interface.ols_results import HDOLSResults
+from .results.base import HDResult
+from .results.tests import AdaptiveTestResult, HDTestResult, WangXuResult
+from .shared.memory import MemoryLimitError, get_memory_limit, set_memory_limit
+from .shared.messages import HDWarning
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "OLS",
+    "AdaptiveTestResult",
+    "HDOLSResults",
+    "HDResult",
+    "HDTestResult",
+    "HDWarning",
+    "MemoryLimitError",
+    "WangXuResult",
+    "get_memory_limit",
+    "hd_global_test",
+    "ols",
+    "set_memory_limit",
+]
+
+_register()

@@ -1,0 +1,26 @@
+"""The public functions as methods: on HDOLSResults by inheritance, and on statsmodels' results by `register`."""
+
+from statsmodels.base.elastic_net import RegularizedResults
+from statsmodels.discrete.discrete_model import DiscreteResults
+from statsmodels.genmod.generalized_linear_model import GLMResults
+from statsmodels.regression.linear_model import RegressionResults
+from statsmodels.robust.robust_linear_model import RLMResults
+
+from . import coefficient_tests
+
+# Regularized and robust fits are not supported. They get the methods so that the user is told why.
+_STOCK_RESULTS = (RegressionResults, GLMResults, DiscreteResults, RegularizedResults, RLMResults)
+
+
+class HDMethods:
+    """Each function takes the results first, so it serves as a method unchanged."""
+
+    hd_global_test = coefficient_tests.hd_global_test
+
+
+def register() -> None:
+    """Add the methods to statsmodels' result classes, without replacing anything."""
+    for results_class in _STOCK_RESULTS:
+        for name, method in vars(HDMethods).items():
+            if not name.startswith("_") and not hasattr(results_class, name):
+                setattr(results_class, name, method)

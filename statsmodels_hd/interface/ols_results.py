@@ -1,0 +1,155 @@
+"""The results of `statsmodels_hd.OLS`."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.base.covtype import normalize_cov_type
+from statsmodels.regression.linear_model import OLSResults, RegressionResultsWrapper
+
+from ..results.tables import Report, Table
+from ..shared.arguments import check_choice
+from ..shared.memory import require
+from ..shared.messages import warn
+from ..shared.types import FloatArray
+from .methods import HDMethods
+
+_COV_TYPES = ("fixed scale", "HC0", "HC1", "HC2", "HC3", "HAC", "hac-panel", "hac-groupsum", "cluster")
+_WHAT_IS_IDENTIFIED = (
+    "With at least as many columns as rows, single coefficients are not identified: params is the solution of "
+    "smallest norm, and has no standard errors, t tests or F test. hd_global_test() tests the regressors together, "
+    "hd_set_test() tests sets of them, fve_ci() gives the variance that they explain, and hd_summary() shows all that "
+    "applies."
+)
+
+
+class HDOLSResults(HDMethods, OLSResults):
+    """statsmodels' ``OLSResults`` with this package's methods, for any number of columns.
+
+    With at least as many columns as rows, `summary` says what is identified, standard errors are NaN, and the p x p
+    covariance is computed only on request.
+    """
+
+    _normalized_cov_params: FloatArray | None
+
+    @property
+    def _wide(self) -> bool:
+        return len(self.params) >= self.model.nobs
+
+    @property
+    def normalized_cov_params(self) -> FloatArray:
+        """The pseudo-inverse of X'X."""
+        if self._normalized_cov_params is None:
+            count = len(self.params)
+            require(2 * count**2, f"The covariance of {count} coefficients", "They are not identified singly.")
+            self._normalized_cov_params = self.model.pinv_wexog @ self.model.pinv_wexog.T
+        return self._normalized_cov_params
+
+    @normalized_cov_params.setter
+    def normalized_cov_params(self, value: FloatArray | None) -> None:
+        self._normalized_cov_params = value
+
+    @property
+    def scale(self) -> float:
+        """The estimate of the error variance, or NaN without residual degrees of freedom."""
+        if "scale" not in self._cache:
+            self._cache["scale"] = self.ssr / self.df_resid if self.df_resid > 0 else np.nan
+        return self._cache["scale"]
+
+    @scale.setter
+    def scale(self, value: float) -> None:
+        self._cache["scale"] = value
+
+    @property
+    def bse(self) -> FloatArray:
+        """The standard errors, or NaN where single coefficients are not identified."""
+        return np.full(len(self.params), np.nan) if self._wide else super().bse
+
+    @property
+    def fvalue(self) -> float:
+        """The F statistic. Where it does not exist, NaN with a warning that names what does."""
+        if self._wide and (self.df_resid <= 0 or self.cov_type != "nonrobust"):
+            warn(_WHAT_IS_IDENTIFIED)
+            return np.nan
+        return super().fvalue
+
+    def get_robustcov_results(self, cov_type: str = "HC1", use_t: bool | None = None, **kwargs: Any) -> Any:
+        """As in statsmodels. A wide fit only records the choice, for `hd_global_test` to honour."""
+        if not self._wide:
+            return super().get_robustcov_results(cov_type, use_t, **kwargs)
+        cov_type = normalize_cov_type(cov_type)
+        check_choice(next((c for c in _COV_TYPES if c.lower() == cov_type.lower()), cov_type), "cov_type", _COV_TYPES)
+        if cov_type.lower() == "cluster" and "groups" not in kwargs:
+            raise ValueError("cov_type='cluster' needs cov_kwds={'groups': ...}.")
+        results = self if kwargs.pop("use_self", False) else type(self)(self.model, self.params)
+        results.cov_type, results.cov_kwds, results.use_t = cov_type, kwargs, bool(use_t)
+        return results
+
+    def _formula_rows(self, exog: Any, transform: bool) -> pd.DataFrame | None:
+        """The design matrix of new data, if the model came from `ols`. Rows with missing values hold NaN."""
+        if exog is None or not transform or not hasattr(self.model.data, "term_columns"):
+            return None
+        side = self.model.data.side
+        if isinstance(exog, pd.Series):
+            exog = exog.to_frame() if exog.name in self.model.data.frame.columns else exog.to_frame().T.infer_objects()
+        elif isinstance(exog, dict):
+            exog = pd.DataFrame(exog, index=[0] if all(np.ndim(value) == 0 for value in exog.values()) else None)
+        if not isinstance(exog, pd.DataFrame):
+            raise TypeError(
+                "A model from a formula predicts from a DataFrame. For a design matrix, pass transform=False."
+            )
+        return pd.DataFrame(side.build(exog)[0], exog.index, side.names, copy=False)
+
+    def predict(self, exog: Any = None, transform: bool = True, *args: Any, **kwargs: Any) -> Any:
+        """Predictions, as in statsmodels."""
+        rows = self._formula_rows(exog, transform)
+        if rows is None:
+            return super().predict(exog, transform, *args, **kwargs)
+        return super().predict(rows, False, *args, **kwargs)
+
+    def get_prediction(self, exog: Any = None, transform: bool = True, *args: Any, **kwargs: Any) -> Any:
+        """Predictions with standard errors, as in statsmodels."""
+        rows = self._formula_rows(exog, transform)
+        if rows is None:
+            return super().get_prediction(exog, transform, *args, **kwargs)
+        return super().get_prediction(rows, False, *args, **kwargs)
+
+    def summary(self, yname: Any = None, xname: Any = None, title: str | None = None, *args: Any, **kwargs: Any) -> Any:
+        """statsmodels' summary, or for a wide fit a short one that says what is identified."""
+        if not self._wide:
+            return super().summary(yname, xname, title, *args, **kwargs)
+        facts = {
+            "Dep. Variable": yname or self.model.endog_names,
+            "Method": "least squares, solution of smallest norm",
+            "No. Observations": int(self.model.nobs),
+            "No. Columns": len(self.params),
+            "Rank": int(self.model.rank),
+            "Df Residuals": int(self.df_resid),
+            "Covariance Type": self.cov_type,
+        }
+        return Report(title or "OLS Regression Results", [Table.of_facts(facts)], [_WHAT_IS_IDENTIFIED])
+
+    def summary2(self, *args: Any, **kwargs: Any) -> Any:
+        """statsmodels' second summary, or for a wide fit the same as `summary`."""
+        return self.summary() if self._wide else super().summary2(*args, **kwargs)
+
+
+class HDOLSResultsWrapper(RegressionResultsWrapper, HDOLSResults):
+    """statsmodels' wrapper, which adds pandas labels to the output.
+
+    It inherits from HDOLSResults so that `isinstance` tells the truth about what `fit` returns. Every attribute
+    still comes from the wrapped results.
+    """
+
+    def __getattribute__(self, name: str) -> Any:
+        own = object.__getattribute__(self, "__dict__")
+        if name.startswith("__") or name in own or hasattr(RegressionResultsWrapper, name) or "_results" not in own:
+            return object.__getattribute__(self, name)
+        results, how = own["_results"], RegressionResultsWrapper._wrap_attrs.get(name)
+        value = getattr(results, name)
+        if how is None:
+            return value
+        return results.model.data.wrap_output(value, *(how if isinstance(how, tuple) else (how,)))
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self.__dict__[name] = value

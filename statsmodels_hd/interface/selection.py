@@ -1,0 +1,98 @@
+"""Finding columns by name, formula term, position or mask."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..shared.messages import listing, suggestion
+from ..shared.types import IntArray
+
+
+def _plain(term: object) -> str:
+    """A term without the spaces and the kind of quotes that formula engines are free to change."""
+    return "".join(str(term).split()).replace('"', "'")
+
+
+def as_list(selection: Any) -> list[Any]:
+    if isinstance(selection, str) or not isinstance(selection, Iterable):
+        return [selection]
+    return list(selection.tolist() if hasattr(selection, "tolist") else selection)
+
+
+@dataclass(frozen=True, eq=False)
+class Catalog:
+    """The names of a set of columns, and the terms that group them."""
+
+    names: pd.Index
+    terms: Mapping[Any, list[str]] = field(default_factory=dict)
+    owner: str = "the model"
+
+    @cached_property
+    def _by_name(self) -> dict[Any, int]:
+        return {name: position for position, name in enumerate(self.names.tolist())}
+
+    @cached_property
+    def _by_term(self) -> dict[str, list[int]]:
+        known = self._by_name
+        return {_plain(term): [known[c] for c in columns if c in known] for term, columns in self.terms.items()}
+
+    @cached_property
+    def _integer_labels(self) -> bool:
+        """Whole numbers are labels, as in pandas, where any column is labelled with one."""
+        return self.names.inferred_type in ("integer", "mixed-integer")
+
+    def _one(self, item: Any, argument: str) -> list[int] | None:
+        if isinstance(item, bool | np.bool_ | float | list | dict | set | np.ndarray) or item is None:
+            raise TypeError(f"{argument} takes names, formula terms, positions or a mask, and not {item!r}.")
+        if isinstance(item, Integral) and not self._integer_labels:
+            count = len(self.names)
+            return [int(item) % count] if -count <= int(item) < count else None
+        if item in self._by_name:
+            return [self._by_name[item]]
+        return self._by_term.get(_plain(item))
+
+    def _mask(self, selection: Any, items: list[Any], argument: str) -> IntArray:
+        if len(items) != len(self.names):
+            raise ValueError(
+                f"{argument} is a mask of length {len(items)}, and {self.owner} has {len(self.names)} columns "
+                f"({listing(self.names, 3)}). Give one entry for each column."
+            )
+        if isinstance(selection, pd.Series) and not isinstance(selection.index, pd.RangeIndex):
+            return np.sort(self.find(selection.index[selection.to_numpy(dtype=bool)], argument))
+        return np.flatnonzero(items)
+
+    def lookup(self, selection: Any, argument: str) -> tuple[IntArray, list[Any]]:
+        """The positions of what is known, in the order given and each once, and the items that are unknown."""
+        if isinstance(selection, slice):
+            return np.arange(len(self.names))[selection], []
+        items = as_list(selection)
+        if items and all(isinstance(item, bool | np.bool_) for item in items):
+            return self._mask(selection, items, argument), []
+        positions: list[int] = []
+        unknown = []
+        known = self._by_name
+        for item in items:
+            if type(item) is str and item in known:
+                positions.append(known[item])
+            elif (found := self._one(item, argument)) is not None:
+                positions += found
+            else:
+                unknown.append(item)
+        return np.array(list(dict.fromkeys(positions)), dtype=int), unknown
+
+    def find(self, selection: Any, argument: str) -> IntArray:
+        """Like `lookup`, but an unknown item is an error."""
+        positions, unknown = self.lookup(selection, argument)
+        if not unknown:
+            return positions
+        first = unknown[0]
+        if isinstance(first, Integral) and not self._integer_labels:
+            raise ValueError(f"{argument} has position {first}, and {self.owner} has {len(self.names)} columns.")
+        others = f" (nor {listing([repr(item) for item in unknown[1:]])})" if unknown[1:] else ""
+        hint = suggestion(first, [*self.names, *self.terms]) or f" Its columns: {listing(self.names)}."
+        raise ValueError(f"{argument} names {first!r}, which is not a column or term of {self.owner}{others}.{hint}")
