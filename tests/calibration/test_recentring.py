@@ -1,0 +1,23 @@
+import numpy as np
+import pytest
+
+from statsmodels_hd.calibration.recentring import Kernel, Recentring
+from statsmodels_hd.geometry.block import Block
+from statsmodels_hd.geometry.projection import Projection
+from statsmodels_hd.geometry.wide import WideGeometry
+from tests.tools import factor_design, residual_maker, with_intercept
+
+
+@pytest.mark.parametrize("clustered", [False, True])
+def test_recentred_form_has_the_same_mean_under_any_covariance_within_clusters(rng, clustered):
+    n = 40
+    kept = rng.standard_t(3, (n, 5))
+    geometry = WideGeometry(Block(factor_design(rng, n, 70)), Projection.from_columns(kept, np.ones(n)), True)
+    clusters = np.unique(rng.integers(0, 18, n), return_inverse=True)[1] if clustered else None
+    diagonal_part = Recentring(geometry, Kernel(geometry.eigenvalues[:, None]), clusters)
+    labels = clusters if clustered else np.arange(n)
+    root = rng.lognormal(size=(n, n)) * (labels[:, None] == labels)
+    # The expectation of a quadratic form is its sum over the rows of a root of the covariance.
+    resid = root @ residual_maker(with_intercept(kept))
+    raw = geometry.gram_form(resid).sum() - np.sum(resid**2)
+    assert abs(raw - diagonal_part(resid).sum()) < 0.005 * abs(raw)

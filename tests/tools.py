@@ -1,0 +1,69 @@
+"""Simulated data and Monte Carlo tolerances, for the tests and the studies."""
+
+import numpy as np
+import pandas as pd
+import statsmodels.api as sm
+
+# Each has mean zero and variance one.
+ERRORS = {
+    "normal": lambda rng, n: rng.standard_normal(n),
+    "t5": lambda rng, n: rng.standard_t(5, n) / np.sqrt(5 / 3),
+    "exponential": lambda rng, n: rng.exponential(size=n) - 1,
+    "log-normal": lambda rng, n: (rng.lognormal(size=n) - np.exp(0.5)) / np.sqrt(np.e * (np.e - 1)),
+}
+
+
+def with_intercept(x):
+    return np.column_stack([np.ones(len(x)), x])
+
+
+def fit(y, x=None, **options):
+    """Stock OLS with an intercept."""
+    return sm.OLS(y, with_intercept(np.empty((len(y), 0)) if x is None else x)).fit(**options)
+
+
+def standardized(x):
+    x = x[:, x.std(axis=0) > 0]
+    return (x - x.mean(axis=0)) / x.std(axis=0)
+
+
+def residual_maker(x):
+    return np.eye(len(x)) - x @ np.linalg.pinv(x, rcond=1e-11)
+
+
+def factor_design(rng, n, p):
+    """Columns in different units that share a dominant factor."""
+    return (rng.standard_normal((n, p)) + rng.standard_normal((n, 1))) * rng.uniform(0.5, 3, p) + rng.normal(size=p)
+
+
+def make_frame(rng, n=60, p=8):
+    """y, age, site and x0, x1, ..., with an index that is not the default one."""
+    x = pd.DataFrame(factor_design(rng, n, p), columns=[f"x{j}" for j in range(p)])
+    age = rng.normal(50, 10, n)
+    y = 0.05 * age + 0.15 * x["x0"] + rng.standard_normal(n)
+    front = pd.DataFrame({"y": y, "age": age, "site": np.resize(["a", "b", "c"], n)})
+    return pd.concat([front, x], axis=1).set_axis([f"row{i}" for i in range(n)])
+
+
+def formula_for(frame):
+    return "y ~ age + " + " + ".join(frame.filter(regex=r"^x\d"))
+
+
+def null_fit(rng, x, controls, errors):
+    """A fit on the first columns of x, of a response that is pure noise of the named kind."""
+    n = len(x)
+    if errors in ERRORS:
+        return fit(ERRORS[errors](rng, n), x[:, :controls])
+    if errors == "unequal variance":
+        return fit(rng.standard_normal(n) * np.linalg.norm(standardized(x), axis=1), x[:, :controls])
+    groups = np.arange(n) // int(errors.removeprefix("clusters of "))
+    y = rng.standard_normal(n) + rng.standard_normal(n)[groups]
+    return fit(y, x[:, :controls], cov_type="cluster", cov_kwds={"groups": groups})
+
+
+def assert_rate(events, low, high=None):
+    """The share of true events lies in [low, high], give or take three Monte Carlo standard errors."""
+    high = low if high is None else high
+    rate, count = np.mean(events), len(events)
+    bounds = low - 3 * np.sqrt(low * (1 - low) / count), high + 3 * np.sqrt(high * (1 - high) / count)
+    assert bounds[0] <= rate <= bounds[1], f"{rate:.4f} is outside [{bounds[0]:.4f}, {bounds[1]:.4f}]"
