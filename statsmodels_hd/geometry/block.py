@@ -78,6 +78,13 @@ class Block:
         contiguous = len(columns) > 0 and (np.diff(columns) == 1).all()
         return replace(self, data=data[:, columns[0] : columns[-1] + 1] if contiguous else data[:, columns])
 
+    def subset(self, rows: IntArray) -> "Block":
+        """Some of the rows, after whitening."""
+        if self.whitener is not None and self.whitener.ndim == 2:
+            return Block(self.dense()[rows])
+        whitener = None if self.whitener is None else self.whitener[rows]
+        return replace(self, rows=rows if self.rows is None else self.rows[rows], whitener=whitener)
+
     def unwhitened(self) -> "Block":
         return replace(self, whitener=None)
 

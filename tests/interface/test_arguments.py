@@ -73,9 +73,9 @@ def test_whole_numbers_are_labels_where_columns_are_labelled_with_them(rng):
 def test_value_as_scalar_array_and_series(ols):
     full = ols(FORMULA)
     for value, x1 in [(0.1, 0.1), ([0.1, -0.2], -0.2), (pd.Series({"x1": -0.2, "x0": 0.1}), -0.2)]:
-        expected = float(full.f_test(f"x0 = 0.1, x1 = {x1}").pvalue)
+        expected = float(full.f_test((np.eye(6)[4:], [0.1, x1])).pvalue)
         assert full.hd_global_test(["x0", "x1"], value=value, method="f").pvalue == pytest.approx(expected)
-    expected = float(full.f_test("x1 = 0.1, x0 = -0.2").pvalue)
+    expected = float(full.f_test((np.eye(6)[4:], [-0.2, 0.1])).pvalue)
     assert full.hd_global_test(["x1", "x0"], value=[0.1, -0.2], method="f").pvalue == pytest.approx(expected)
 
 
