@@ -8,6 +8,7 @@ from .interface.coefficient_tests import hd_global_test
 from .interface.methods import register as _register
 from .interface.model import OLS, ols
 from .interface.ols_results import HDOLSResults
+from .interface.variance_tests import het_test_alrt, het_test_cvt, het_test_score
 from .results.base import HDResult
 from .results.tests import AdaptiveTestResult, HDTestResult, WangXuResult
 from .shared.memory import MemoryLimitError, get_memory_limit, set_memory_limit
@@ -26,6 +27,9 @@ __all__ = [
     "WangXuResult",
     "get_memory_limit",
     "hd_global_test",
+    "het_test_alrt",
+    "het_test_cvt",
+    "het_test_score",
     "ols",
     "set_memory_limit",
 ]

@@ -64,8 +64,6 @@ class Design:
     cells: Cells | None = None
     value: FloatArray | None = None
     family: str | None = None
-    # A whitener with off-diagonal entries has mixed the rows.
-    mixed_rows: bool = False
     notes: Notes = field(default_factory=Notes)
     # Decompositions by `standardize`. Designs with the same controls and block share this dictionary.
     geometries: dict[bool, Geometry] = field(default_factory=dict)

@@ -160,7 +160,6 @@ class Request:
             errors=fit.errors,
             cells=self.cells,
             value=read_value(value, tested.names),
-            mixed_rows=fit.whitener is not None and fit.whitener.ndim == 2,
             notes=Notes(self.notes),
             geometries=geometries,
         )
@@ -174,6 +173,12 @@ class Request:
             require(5 * self.fit.nobs * count, f"The means of {count} cells", "Use fewer cells.")
             parts.append(self.cells.codes[:, None] == np.arange(count))
         return np.hstack(parts, dtype=float)
+
+
+def linear_design(request: Request, method: str, terms: Any = None, controls: Any = None) -> Design:
+    """The design for a method that exists for linear models only."""
+    request.fit.require_linear(method)
+    return request.design(*request.split(terms, controls))
 
 
 def read_value(value: Any, names: pd.Index, argument: str = "value") -> FloatArray | None:

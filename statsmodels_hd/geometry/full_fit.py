@@ -1,0 +1,62 @@
+"""The least-squares fit of the controls and the tested block together."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..shared.messages import NotApplicableError
+from ..shared.types import FloatArray
+from .design import Design
+from .projection import Projection, norm
+
+
+@dataclass(frozen=True, eq=False)
+class FullFit:
+    """Residuals and scores, in units of `scale`: the norm of the residuals after the controls alone."""
+
+    design: Design
+    projection: Projection
+    resid: FloatArray
+    scores: FloatArray
+    scale: float
+
+    @classmethod
+    def of(cls, design: Design, purpose: str, way_out: str, least_df: int = 1) -> "FullFit":
+        """The fit, or an error if it leaves no residuals for `purpose`."""
+        scale = norm(design.null_resid)
+        if len(design.names) and design.decompose().ncols:
+            observed = design.observed()
+            geometry = observed.geometry
+            if geometry.df - geometry.rank < least_df:
+                left = "no residual degrees" if geometry.df == geometry.rank else "only one residual degree"
+                raise NotApplicableError(
+                    f"{purpose} needs residuals, and the model has {left} of freedom: its rank is "
+                    f"{design.controls.rank + geometry.rank} on {design.nobs} rows. {way_out}"
+                )
+            fit = cls(design, geometry.full_model, observed.full_resid, observed.scores[0], scale)
+        else:
+            fit = cls(design, design.controls, design.null_resid / scale, np.empty(0), scale)
+        if design.is_rounding_error(scale * norm(fit.resid)):
+            raise NotApplicableError(
+                f"{purpose} needs residuals, and the model is a perfect fit: they are all zero up to rounding. Check "
+                f"whether {design.response!r} was computed from the regressors, and leave those out instead."
+            )
+        return fit
+
+    @property
+    def df(self) -> int:
+        return self.projection.df
+
+    @cached_property
+    def unexplained(self) -> float:
+        return float(self.resid @ self.resid)
+
+    @property
+    def explained(self) -> float:
+        return float(self.scores @ self.scores)
+
+    @property
+    def variance(self) -> float:
+        """The unbiased estimate of the error variance."""
+        return self.unexplained / self.df

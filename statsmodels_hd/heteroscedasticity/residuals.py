@@ -1,0 +1,28 @@
+"""The residuals that every test of equal variance starts from."""
+
+from ..geometry.design import Design
+from ..geometry.full_fit import FullFit
+from ..shared.messages import listing
+
+
+def residual_fit(design: Design, method: str) -> FullFit:
+    way_out = (
+        "Test a model with fewer regressors instead. On such a fit, het_test_score(exog_het=...) takes any number of "
+        "columns as candidate drivers of the variance."
+    )
+    full = FullFit.of(design, method, way_out, least_df=2)
+    if design.errors.dependent:
+        design.notes.warn(
+            f"The fit has cov_type={design.errors.cov_type!r}, but this test assumes independent errors. Dependence "
+            "can make it reject although the variances are equal."
+        )
+    return full
+
+
+def context(full: FullFit) -> dict[str, object]:
+    design = full.design
+    return {
+        "Response": design.response,
+        "Regressors": listing([*design.control_names, *design.names], 4),
+        "Residual df": full.df,
+    }
