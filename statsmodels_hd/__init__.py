@@ -5,11 +5,24 @@ results first.
 """
 
 from .interface.coefficient_tests import hd_global_test
+from .interface.intervals import (
+    beta_region,
+    coheritability_ci,
+    compare_beta_test,
+    error_variance_ci,
+    fve_ci,
+    norm_beta_ci,
+    signal_strength_ci,
+    snr_ci,
+)
 from .interface.methods import register as _register
 from .interface.model import OLS, ols
 from .interface.ols_results import HDOLSResults
+from .interface.overview import hd_summary
 from .interface.variance_tests import het_test_alrt, het_test_cvt, het_test_score
 from .results.base import HDResult
+from .results.intervals import BetaRegion, HDIntervalResult
+from .results.overview import HDSummary
 from .results.tests import AdaptiveTestResult, HDTestResult, WangXuResult
 from .shared.memory import MemoryLimitError, get_memory_limit, set_memory_limit
 from .shared.messages import HDWarning
@@ -19,19 +32,31 @@ __version__ = "0.1.0"
 __all__ = [
     "OLS",
     "AdaptiveTestResult",
+    "BetaRegion",
+    "HDIntervalResult",
     "HDOLSResults",
     "HDResult",
+    "HDSummary",
     "HDTestResult",
     "HDWarning",
     "MemoryLimitError",
     "WangXuResult",
+    "beta_region",
+    "coheritability_ci",
+    "compare_beta_test",
+    "error_variance_ci",
+    "fve_ci",
     "get_memory_limit",
     "hd_global_test",
+    "hd_summary",
     "het_test_alrt",
     "het_test_cvt",
     "het_test_score",
+    "norm_beta_ci",
     "ols",
     "set_memory_limit",
+    "signal_strength_ci",
+    "snr_ci",
 ]
 
 _register()

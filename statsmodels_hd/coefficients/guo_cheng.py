@@ -1,4 +1,4 @@
-"""The global test of Guo and Cheng (2022)."""
+"""The global test of Guo and Cheng (2021)."""
 
 import math
 from functools import cached_property
@@ -38,8 +38,12 @@ class GuoCheng(SpectralStatistic):
         return Kernel(super().kernel().weights, rotation=self.inverse.rotation)
 
     def weights(self) -> tuple[FloatArray, FloatArray]:
-        g, k = self.inverse.g, self.geometry.df - self.geometry.rank
-        return np.append(g, -g.sum() / k), np.append(np.zeros_like(g), null_sd(g, k) / k)
+        return ratio_weights(self.inverse.g, self.geometry.df - self.geometry.rank)
+
+
+def ratio_weights(g: FloatArray, k: int) -> tuple[FloatArray, FloatArray]:
+    """Gₙ as a ratio: weights on the squared rotated scores, and last on the residual sum of squares."""
+    return np.append(g, -g.sum() / k), np.append(np.zeros_like(g), null_sd(g, k) / k)
 
 
 def null_sd(g: FloatArray, k: int) -> float:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..shared.messages import NotApplicableError
+from ..shared.messages import NotApplicableError, listing
 from ..shared.types import FloatArray
 from .design import Design
 from .projection import Projection, norm
@@ -60,3 +60,8 @@ class FullFit:
     def variance(self) -> float:
         """The unbiased estimate of the error variance."""
         return self.unexplained / self.df
+
+    def context(self) -> dict[str, object]:
+        """The lines of a summary that describe the whole model."""
+        regressors = listing([*self.design.control_names, *self.design.names], 4)
+        return {"Response": self.design.response, "Regressors": regressors, "Residual df": self.df}

@@ -15,14 +15,14 @@ from ..results.tests import HDTestResult
 from ..shared.messages import NotApplicableError, listing, plural
 from ..shared.types import EPS, TINY, BoolArray, FloatArray
 from . import moments
-from .residuals import context, residual_fit
+from .residuals import residual_fit
 
 CALIBRATIONS = ("auto", "simulation", "moments", "asymptotic")
 # "auto" uses the moments from here on, where they are as accurate as the simulation and far cheaper.
 _TALL_ROWS, _TALL_DF = 2000, 1000
 _FEW_DF = 100
 _QUESTION = (
-    "This test asks whether the errors look like one normal sample. Heavy tails or outliers make it reject just as "
+    "CVT and ALRT ask whether the errors look like one normal sample. Heavy tails or outliers make them reject as "
     "unequal variance does, and no calibration can tell them apart. To ask whether the variance depends on the "
     "regressors, whatever the shape of the errors, use het_test_score()."
 )
@@ -100,7 +100,7 @@ def li_yao_test(
         nobs=design.nobs,
         null_hypothesis="the errors are normal and all have the same variance",
         assumptions="independent normal errors" + (published if calibration == "asymptotic" else ""),
-        context=context(full),
+        context=full.context(),
         notes=[_QUESTION, *design.notes],
         null=null,
         n_resamples=n_resamples if calibration == "simulation" else None,

@@ -2,7 +2,6 @@
 
 from ..geometry.design import Design
 from ..geometry.full_fit import FullFit
-from ..shared.messages import listing
 
 
 def residual_fit(design: Design, method: str) -> FullFit:
@@ -17,12 +16,3 @@ def residual_fit(design: Design, method: str) -> FullFit:
             "can make it reject although the variances are equal."
         )
     return full
-
-
-def context(full: FullFit) -> dict[str, object]:
-    design = full.design
-    return {
-        "Response": design.response,
-        "Regressors": listing([*design.control_names, *design.names], 4),
-        "Residual df": full.df,
-    }

@@ -14,11 +14,11 @@ from ..results.tests import HDTestResult
 from ..shared.messages import NotApplicableError, listing, plural
 from ..shared.types import FloatArray, IntArray
 from . import score_limit
-from .residuals import context, residual_fit
+from .residuals import residual_fit
 
 _QUESTION = (
-    "This test asks whether the variance depends on the listed columns. Heavy tails or skewness alone do not make it "
-    "reject, and it cannot see unequal variances that are unrelated to those columns."
+    "The score test asks whether the variance depends on the regressors, or on exog_het. Heavy tails alone do not "
+    "make it reject, and it cannot see unequal variances that are unrelated to those columns."
 )
 
 
@@ -58,9 +58,10 @@ def score_test(design: Design, candidates: Design, n_resamples: int, rng: np.ran
         method="score",
         calibration="permutation",
         nobs=design.nobs,
-        null_hypothesis="the error variance does not depend on the listed columns",
+        null_hypothesis="the error variance does not depend on "
+        + ("the regressors" if candidates is design else "exog_het"),
         assumptions="independent errors with one distribution, of any shape, under the null hypothesis",
-        context=context(full) | {"Variance against": columns},
+        context=full.context() | {"Variance against": columns},
         notes=[_QUESTION, *design.notes],
         null=DrawsNull.from_draws(draws * drivers.unit),
         n_resamples=n_resamples,

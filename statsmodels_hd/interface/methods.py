@@ -6,7 +6,7 @@ from statsmodels.genmod.generalized_linear_model import GLMResults
 from statsmodels.regression.linear_model import RegressionResults
 from statsmodels.robust.robust_linear_model import RLMResults
 
-from . import coefficient_tests, variance_tests
+from . import coefficient_tests, intervals, overview, variance_tests
 
 # Regularized and robust fits are not supported. They get the methods so that the user is told why.
 _STOCK_RESULTS = (RegressionResults, GLMResults, DiscreteResults, RegularizedResults, RLMResults)
@@ -19,6 +19,15 @@ class HDMethods:
     het_test_cvt = variance_tests.het_test_cvt
     het_test_alrt = variance_tests.het_test_alrt
     het_test_score = variance_tests.het_test_score
+    beta_region = intervals.beta_region
+    coheritability_ci = intervals.coheritability_ci
+    compare_beta_test = intervals.compare_beta_test
+    error_variance_ci = intervals.error_variance_ci
+    fve_ci = intervals.fve_ci
+    norm_beta_ci = intervals.norm_beta_ci
+    signal_strength_ci = intervals.signal_strength_ci
+    snr_ci = intervals.snr_ci
+    hd_summary = overview.hd_summary
 
 
 def register() -> None:

@@ -11,6 +11,7 @@ from ..geometry.block import Block, as_piece
 from ..geometry.design import Cells, Design
 from ..geometry.projection import Projection
 from ..geometry.spectrum import Geometry
+from ..shared.arguments import check_coefficients
 from ..shared.memory import require
 from ..shared.messages import Notes, listing, plural
 from ..shared.types import BoolArray, FloatArray, IntArray
@@ -143,6 +144,7 @@ class Request:
             level = as_piece(np.ones((fit.nobs, 1)), whitener)[:, 0] if has_level else None
             return Projection.from_columns(as_piece(self._control_columns(others, also_kept), whitener), level)
 
+        coefficients = check_coefficients(value, tested.names, "value")
         geometries: dict[bool, Geometry]
         if tested.positions is None or also_kept is not None:
             controls, geometries = projection(fit.whitener), {}
@@ -159,7 +161,7 @@ class Request:
             row_labels=fit.row_labels,
             errors=fit.errors,
             cells=self.cells,
-            value=read_value(value, tested.names),
+            value=coefficients if coefficients.any() else None,
             notes=Notes(self.notes),
             geometries=geometries,
         )
@@ -179,29 +181,3 @@ def linear_design(request: Request, method: str, terms: Any = None, controls: An
     """The design for a method that exists for linear models only."""
     request.fit.require_linear(method)
     return request.design(*request.split(terms, controls))
-
-
-def read_value(value: Any, names: pd.Index, argument: str = "value") -> FloatArray | None:
-    """One coefficient for each tested column, or None if they are all zero."""
-    if isinstance(value, dict):
-        value = pd.Series(value)
-    if isinstance(value, pd.Series):
-        faulty = [*names[~names.isin(value.index)], *value.index[value.index.duplicated()]]
-        if faulty:
-            raise ValueError(
-                f"{argument} is matched to the tested columns by name, and needs exactly one entry for each. "
-                f"It has none, or several, for {listing(faulty)}."
-            )
-        value = value.loc[names]
-    try:
-        values = np.asarray(value, dtype=float)
-    except (TypeError, ValueError):
-        raise TypeError(f"{argument} must be a number, an array or a Series of numbers, not {value!r}.") from None
-    if values.ndim > 0 and values.shape != (len(names),):
-        raise ValueError(
-            f"{argument} has shape {values.shape}, and there are {plural(len(names), 'tested column')} "
-            f"({listing(names, 3)}). Give a scalar, or one number for each."
-        )
-    if not np.isfinite(values).all():
-        raise ValueError(f"{argument} has NaN or infinite entries. Give finite coefficients.")
-    return np.broadcast_to(values, len(names)).copy() if values.any() else None

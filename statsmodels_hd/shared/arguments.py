@@ -1,4 +1,4 @@
-"""Checks of the scalar arguments that many methods share."""
+"""Checks of the arguments that many methods share."""
 
 import math
 from collections.abc import Collection
@@ -6,8 +6,10 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from .messages import quoted, suggestion
+from .messages import listing, plural, quoted, suggestion
+from .types import FloatArray
 
 
 def check_choice(value: object, name: str, options: Collection[str]) -> str:
@@ -50,3 +52,29 @@ def check_rng(rng: Any) -> np.random.Generator:
         return np.random.default_rng(rng)
     except (TypeError, ValueError) as error:
         raise type(error)(f"rng must be a non-negative integer, a numpy Generator or None, not {rng!r}.") from error
+
+
+def check_coefficients(value: Any, names: pd.Index, argument: str) -> FloatArray:
+    """One number for each named column, from a scalar, an array, or a Series that is matched by name."""
+    if isinstance(value, dict):
+        value = pd.Series(value)
+    if isinstance(value, pd.Series):
+        faulty = [*names[~names.isin(value.index)], *value.index[value.index.duplicated()]]
+        if faulty:
+            raise ValueError(
+                f"{argument} is matched to the tested columns by name, and needs exactly one entry for each. "
+                f"It has none, or several, for {listing(faulty)}."
+            )
+        value = value.loc[names]
+    try:
+        values = np.asarray(value, dtype=float)
+    except (TypeError, ValueError):
+        raise TypeError(f"{argument} must be a number, an array or a Series of numbers, not {value!r}.") from None
+    if values.ndim > 0 and values.shape != (len(names),):
+        raise ValueError(
+            f"{argument} has shape {values.shape}, and there are {plural(len(names), 'tested column')} "
+            f"({listing(names, 3)}). Give a scalar, or one number for each."
+        )
+    if not np.isfinite(values).all():
+        raise ValueError(f"{argument} has NaN or infinite entries. Give finite coefficients.")
+    return np.broadcast_to(values, len(names))

@@ -1,0 +1,1 @@
+"""Confidence intervals and regions for quadratic functions of the coefficients."""

@@ -1,0 +1,63 @@
+"""The tested block's least-squares coefficients, where they are identified."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..geometry.design import Design
+from ..geometry.full_fit import FullFit
+from ..geometry.inverse import Inverse
+from ..geometry.spectrum import Geometry
+from ..shared.messages import NotApplicableError, listing
+from ..shared.types import FloatArray
+from .query import least_squares
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficients:
+    """b = unit * directions @ rotated, where the entries of `rotated` are independent with estimated variances g."""
+
+    full: FullFit
+    geometry: Geometry
+    inverse: Inverse
+    rotated: FloatArray
+    unit: float
+
+    @classmethod
+    def of(cls, design: Design, purpose: str) -> "Coefficients":
+        geometry = design.geometry()
+        full = least_squares(design, purpose)
+        _require_identified(design, geometry, purpose)
+        inverse, sigma = Inverse.of(geometry, geometry.norms[geometry.kept]), np.sqrt(full.variance)
+        rotated = inverse.rotated_coefficients(full.scores) / sigma
+        return cls(full, geometry, inverse, rotated, float(sigma * full.scale * inverse.unit))
+
+    @property
+    def g(self) -> FloatArray:
+        return self.inverse.g
+
+    @property
+    def names(self) -> pd.Index:
+        return self.full.design.names[self.geometry.kept]
+
+    @property
+    def values(self) -> FloatArray:
+        return self.unit * (self.inverse.directions @ self.rotated)
+
+
+def _require_identified(design: Design, geometry: Geometry, purpose: str) -> None:
+    """Constant columns belong to the intercept. Any other aliasing leaves the coefficients undetermined."""
+    aliased = ~geometry.kept
+    if aliased.any():
+        dropped = design.block.take(np.flatnonzero(aliased)).unwhitened().dense()
+        aliased[aliased] = np.ptp(dropped, axis=0) > 1e-12 * np.abs(dropped).max(axis=0)
+    if geometry.rank < geometry.ncols:
+        right = np.linalg.svd(geometry.loadings)[2]
+        aliased[geometry.kept] = np.linalg.norm(right[geometry.rank :], axis=0) > 1e-6
+    if aliased.any():
+        raise NotApplicableError(
+            f"{purpose} needs identified coefficients, and these columns are aliased with each other or with the "
+            f"controls: {listing(design.names[aliased], 12)}. Drop the redundant ones, or name them all in controls=. "
+            "fve_ci() and error_variance_ci() work from the rank."
+        )

@@ -1,0 +1,100 @@
+"""Co-heritability: the cosine of the angle between two coefficient vectors (Guo and Cheng, eq. 7)."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from ..calibration.pivot import Pivot, WaldPivot
+from ..geometry.design import Design
+from ..results.intervals import HDIntervalResult, Scale
+from ..shared.types import FloatArray
+from .pair import Pair
+from .query import Query
+
+# The three quadratic forms ‖b₁‖², ‖b₂‖² and b₁'b₂, as matrices on the two samples.
+_FORMS = np.array([[[1, 0], [0, 0]], [[0, 0], [0, 1]], [[0, 0.5], [0.5, 0]]])
+
+
+@dataclass(frozen=True, kw_only=True)
+class CosinePivot(Pivot):
+    """b₁'b₂ - θ‖b₁‖‖b₂‖, each part corrected for bias, over its standard deviation at θ (as in Fieller's method).
+
+    Its variance is quadratic in θ. `linear` is the part that grows with the signal, and `noise` is the rest.
+    """
+
+    lengths: float
+    ratio: float
+    linear: FloatArray
+    noise: FloatArray
+    df: float
+
+    def variance(self, candidate: float) -> float:
+        weights = np.array([-candidate * self.ratio / 2, -candidate / self.ratio / 2, 1.0])
+        return max(float(weights @ self.linear @ weights), 0.0) + max(float(weights @ self.noise @ weights), 1e-24)
+
+    def _score(self, candidate: float) -> float:
+        return (self.estimate - candidate) * self.lengths / math.sqrt(self.variance(candidate))
+
+    def tails(self, candidate: float) -> tuple[float, float]:
+        # With a weak signal the score turns back towards the ends. A candidate stands if one further out does.
+        score = self._score(candidate)
+        above, below = min(score, self._score(-1.0)), max(score, self._score(1.0))
+        return float(special.stdtr(self.df, -above)), float(special.stdtr(self.df, below))
+
+
+def _moments(pair: Pair) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The three forms corrected for bias, and the two parts of their covariance."""
+    b, correlations = np.array(pair.b), np.array([[1, pair.correlation], [pair.correlation, 1]])
+    # cov[i, j] is the covariance of the errors of b[i] and b[j].
+    cov = np.array([[correlations[i, j] * pair.roots[i] @ pair.roots[j].T for j in (0, 1)] for i in (0, 1)])
+    traces = np.einsum("ijaa->ij", cov)
+    corrected = np.einsum("fij,ij->f", _FORMS, b @ b.T - traces)
+    pushed = np.einsum("fij,ja->fia", _FORMS, b)
+    linear = 4 * np.einsum("fia,ijag->fjg", pushed, cov).reshape(3, -1) @ pushed.reshape(3, -1).T
+    quadratic = 2 * np.einsum("fij,gkl,jkli->fg", _FORMS, _FORMS, np.einsum("jkab,liba->jkli", cov, cov))
+    # The estimated error covariance is Wishart, and it enters each form through its bias.
+    biases = _FORMS * np.sqrt(np.outer(np.diag(traces), np.diag(traces)) / np.sqrt(np.outer(pair.df, pair.df)))
+    biases = (biases if pair.paired else biases * np.eye(2)) @ correlations
+    return corrected, linear - 2 * quadratic, quadratic + 2 * np.einsum("fij,gji->fg", biases, biases)
+
+
+def coheritability_interval(designs: tuple[Design, Design], query: Query) -> HDIntervalResult:
+    pair = Pair.of(designs, "coheritability_ci")
+    (first, second, product), linear, noise = _moments(pair)
+    floors = np.sqrt(np.diag(noise)[:2])
+    weak = first < 2 * floors[0] or second < 2 * floors[1]
+    if weak:
+        pair.notes.warn(
+            "The coefficients of one fit can hardly be told from zero, so their direction is barely defined, and the "
+            "estimate says little."
+        )
+    first, second = max(first, floors[0]), max(second, floors[1])
+    lengths = math.sqrt(first * second)
+    cosine = CosinePivot(
+        estimate=product / lengths,
+        sd=1.0,
+        lowest=-1.0,
+        highest=1.0,
+        lengths=lengths,
+        ratio=math.sqrt(second / first),
+        linear=linear,
+        noise=noise,
+        df=min(pair.df),
+    )
+    sd = math.sqrt(cosine.variance(cosine.inside)) / lengths
+    pivot: Pivot = replace(cosine, sd=sd)
+    if query.published:
+        pivot = WaldPivot(estimate=cosine.estimate, sd=sd, lowest=-1.0, highest=1.0, published=True)
+    return query.result(
+        pivot,
+        Scale(),
+        parameter="co-heritability",
+        conventional=float(pair.b[0] @ pair.b[1] / np.linalg.norm(pair.b[0]) / np.linalg.norm(pair.b[1])),
+        method="guo-cheng",
+        assumptions=pair.assumptions + ("; a strong signal in each" if query.published else ""),
+        nobs=pair.nobs,
+        context=pair.context,
+        notes=pair.notes,
+    )

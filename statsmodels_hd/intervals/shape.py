@@ -1,0 +1,55 @@
+"""How heavy the tails of the errors and of the signal are, as far as a fit can tell."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..geometry.full_fit import FullFit
+from ..geometry.projection import norm
+
+# These two were chosen by simulation, for coverage under t5 and exponential errors at little cost under normal ones.
+_SHRINKAGE = 0.3
+_SMALL_SAMPLE = 60.0
+
+
+@dataclass(frozen=True)
+class ErrorKurtosis:
+    """Two estimates of the errors' excess kurtosis, neither below zero.
+
+    A sample that misses the tails of its distribution understates the variance and the kurtosis together. So a bound
+    that guards against a variance larger than it seems takes the `cautious` estimate: at least that of a gamma
+    distribution with the sample's skewness, and raised for small samples. Other bounds take the `plain` one.
+    """
+
+    plain: float
+    cautious: float
+
+    @classmethod
+    def of(cls, full: FullFit) -> "ErrorKurtosis":
+        projection, k = full.projection, full.df
+        m, resid = projection.diagonal, full.resid / norm(full.resid)
+        kurtosis = max(projection.excess_kurtosis(resid, k * (k + 2)), 0.0)
+        # Residuals that are tied together, as in pairs, can cancel every trace of skewness.
+        cubes = float(m**2 @ m) + projection.pair_sum(lambda entries: entries**2 * entries, np.ones(len(m)))
+        skewness = k**1.5 * float(resid**2 @ resid) / max(cubes, 0.5 * float(m**2 @ m))
+        # With few residual degrees of freedom each residual mixes many errors, and the estimates are mostly noise.
+        trust = projection.fourth_power_sum / (projection.fourth_power_sum + _SHRINKAGE)
+        cautious = max(kurtosis, 1.5 * skewness**2) * (1 + _SMALL_SAMPLE / np.count_nonzero(m))
+        return cls(trust * kurtosis, trust * cautious)
+
+
+def signal_cumulant(full: FullFit, error_kurtosis: float) -> float:
+    """The fourth cumulant of the signal over σ⁴, from that of the fitted values less the errors' part in them."""
+    design = full.design
+    fitted = (design.null_resid / full.scale - full.resid) / np.sqrt(full.variance)
+    leverage = design.controls.diagonal - full.projection.diagonal
+    squares, n = fitted**2, design.nobs
+    # The heavier the tails, the more a sample understates them.
+    cumulant = float(squares @ squares) / n - 3 * (n - 1) / (n + 1) * (float(squares.sum()) / n) ** 2
+    return max(cumulant - error_kurtosis * float(np.mean(np.square(leverage**2))), 0.0) * n / design.controls.df
+
+
+def published_fourth_moment(full: FullFit, tau: float) -> float:
+    """Guo and Cheng's estimate of E ε⁴ / σ⁴ (section 3.3), where tau = p / n."""
+    fourth = float(np.mean(np.square(full.resid**2 / full.variance)))
+    return (fourth - 3 * tau * (1 - tau) ** 2 * (2 - tau)) / (1 - tau) ** 4

@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+from scipy import linalg, optimize, stats
+
+import statsmodels_hd as smhd
+from tests.tools import factor_design, fit, standardized, with_intercept
+
+N, P = 101, 130
+
+
+def rotated(x, y):
+    """The data without their means, as N - 1 rows with columns of mean square one."""
+    basis = linalg.null_space(np.ones((1, N)))
+    return basis.T @ standardized(x) * np.sqrt((N - 1) / N), basis.T @ y
+
+
+@pytest.fixture
+def case(rng):
+    x = rng.normal(size=(N, P))
+    return x, x @ rng.normal(0, P**-0.5, P) + rng.normal(size=N)
+
+
+def test_reml_maximises_the_dense_likelihood(case):
+    x, y = rotated(*case)
+
+    def deviance(variances):
+        covariance = np.exp(variances[0]) * x @ x.T / P + np.exp(variances[1]) * np.eye(N - 1)
+        return -stats.multivariate_normal.logpdf(y, cov=covariance)
+
+    signal, noise = np.exp(optimize.minimize(deviance, [0, 0]).x)
+    result = smhd.OLS(case[1], with_intercept(case[0])).fit().fve_ci()
+    assert (result.method, result.estimate) == ("reml", pytest.approx(signal / (signal + noise), abs=1e-4))
+    assert "random coefficients" in result.summary().as_text()
+    assert result.lower < result.estimate < result.upper
+    snr = fit(case[1]).snr_ci(add=case[0])
+    assert (snr.estimate, snr.lower) == pytest.approx([rho / (1 - rho) for rho in (result.estimate, result.lower)])
+
+
+def test_eigenprism_solves_the_primal_programme(case):
+    x, y = rotated(*case)
+    values, vectors = np.linalg.eigh(x @ x.T / P)
+    constraints = [
+        {"type": "eq", "fun": lambda v: [v[1:].sum(), v[1:] @ values - 1]},
+        {"type": "ineq", "fun": lambda v: [v[0] - v[1:] @ v[1:], v[0] - v[1:] ** 2 @ values**2]},
+    ]
+    best = optimize.minimize(
+        lambda v: v[0], np.zeros(N), constraints=constraints, tol=1e-13, options={"maxiter": 500}
+    ).x
+    result = fit(case[1]).fve_ci(add=case[0], method="eigenprism")
+    assert result.estimate == pytest.approx(best[1:] @ (y @ vectors) ** 2 / np.mean(y**2), abs=1e-4)
+    assert result.sd[0] == pytest.approx(np.sqrt(2 * best[0]), abs=1e-4)
+
+
+def test_moments_formula(case):
+    x, y = rotated(*case)
+    expected = (np.sum((x.T @ y) ** 2) - P * y @ y) / ((N - 1) * N) / np.mean(y**2)
+    assert fit(case[1]).fve_ci(add=case[0], method="moments").estimate == pytest.approx(expected)
+
+
+def test_broken_assumptions_and_missing_methods(rng):
+    null, x = fit(rng.normal(size=N)), factor_design(rng, N, P)
+    with pytest.warns(smhd.HDWarning, match="clearly correlated"):
+        null.fve_ci(add=x, method="moments")
+    with pytest.raises(ValueError, match="at least as many columns"):
+        null.fve_ci(add=x[:, :5], method="eigenprism")
+    with pytest.raises(ValueError, match="no calibration='asymptotic'"):
+        null.fve_ci(add=x, calibration="asymptotic")
+    for interval in (null.norm_beta_ci, null.error_variance_ci, null.signal_strength_ci):
+        with pytest.raises(ValueError, match="no residual degrees of freedom.*fve_ci"):
+            interval(add=x)
