@@ -4,7 +4,7 @@ Importing the package adds its methods to statsmodels' result classes. Each is a
 results first.
 """
 
-from .interface.coefficient_tests import hd_global_test
+from .interface.coefficient_tests import hd_global_test, hd_sequential_test
 from .interface.intervals import (
     beta_region,
     coheritability_ci,
@@ -19,11 +19,12 @@ from .interface.methods import register as _register
 from .interface.model import OLS, ols
 from .interface.ols_results import HDOLSResults
 from .interface.overview import hd_summary
+from .interface.sets import hd_set_test
 from .interface.variance_tests import het_test_alrt, het_test_cvt, het_test_score
 from .results.base import HDResult
 from .results.intervals import BetaRegion, HDIntervalResult
 from .results.overview import HDSummary
-from .results.tests import AdaptiveTestResult, HDTestResult, WangXuResult
+from .results.tests import AdaptiveTestResult, HDTestResult, SequentialResult, WangXuResult
 from .shared.memory import MemoryLimitError, get_memory_limit, set_memory_limit
 from .shared.messages import HDWarning
 
@@ -40,6 +41,7 @@ __all__ = [
     "HDTestResult",
     "HDWarning",
     "MemoryLimitError",
+    "SequentialResult",
     "WangXuResult",
     "beta_region",
     "coheritability_ci",
@@ -48,6 +50,8 @@ __all__ = [
     "fve_ci",
     "get_memory_limit",
     "hd_global_test",
+    "hd_sequential_test",
+    "hd_set_test",
     "hd_summary",
     "het_test_alrt",
     "het_test_cvt",

@@ -67,3 +67,13 @@ def assert_rate(events, low, high=None):
     rate, count = np.mean(events), len(events)
     bounds = low - 3 * np.sqrt(low * (1 - low) / count), high + 3 * np.sqrt(high * (1 - high) / count)
     assert bounds[0] <= rate <= bounds[1], f"{rate:.4f} is outside [{bounds[0]:.4f}, {bounds[1]:.4f}]"
+
+
+def count_fit(rng, x, controls, kind):
+    """A logistic or Poisson fit on the first columns of x, of a response that depends on the first alone."""
+    design = with_intercept(standardized(x)[:, :controls])
+    eta = 0.5 * design[:, 1] if controls else np.zeros(len(x))
+    if kind == "logistic":
+        return sm.GLM(rng.binomial(1, 1 / (1 + np.exp(-eta))), design, sm.families.Binomial()).fit()
+    mixing = rng.gamma(2, 0.5, len(x)) if kind == "overdispersed" else 1
+    return sm.GLM(rng.poisson(3 * np.exp(eta) * mixing), design, sm.families.Poisson()).fit()

@@ -1,6 +1,7 @@
 """The table of statistics, and the choice of a calibration that suits the fit."""
 
-from dataclasses import dataclass
+import copy
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..geometry.design import Design, ErrorModel
@@ -13,7 +14,7 @@ from .goeman import Goeman
 from .guo_cheng import GuoCheng
 from .lan_wang_tsai import LanWangTsai, LanWangTsaiGLM
 from .maximum import Maximum
-from .statistic import ALL_CALIBRATIONS, Statistic
+from .statistic import ALL_CALIBRATIONS, RESAMPLED, Statistic
 from .wang_xu import WangXu
 from .zhong_chen import ZhongChen
 
@@ -69,6 +70,14 @@ class Options:
                 f"p-value may be far too small.{way_out}"
             )
         return cls(method, calibration, standardize, n_resamples, rng)
+
+    @property
+    def draws(self) -> bool:
+        return self.calibration in RESAMPLED
+
+    def afresh(self) -> "Options":
+        """The same options for one test of several, which must not advance the generator for the next."""
+        return replace(self, rng=copy.deepcopy(self.rng))
 
     def statistic(self, design: Design, geometry: Geometry) -> Statistic:
         """The chosen statistic on this design, or an error that names the methods that exist there."""

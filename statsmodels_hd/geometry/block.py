@@ -85,6 +85,10 @@ class Block:
         whitener = None if self.whitener is None else self.whitener[rows]
         return replace(self, rows=rows if self.rows is None else self.rows[rows], whitener=whitener)
 
+    def in_memory(self) -> "Block":
+        """The same block, as data that this process holds."""
+        return self
+
     def unwhitened(self) -> "Block":
         return replace(self, whitener=None)
 

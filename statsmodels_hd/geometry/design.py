@@ -1,6 +1,6 @@
 """The question that the user asked, as arrays and the names to report them by."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -64,6 +64,8 @@ class Design:
     cells: Cells | None = None
     value: FloatArray | None = None
     family: str | None = None
+    # Whether the block is outside the model, so that leaving out one of its columns changes no coefficient of the fit.
+    added: bool = False
     notes: Notes = field(default_factory=Notes)
     # Decompositions by `standardize`. Designs with the same controls and block share this dictionary.
     geometries: dict[bool, Geometry] = field(default_factory=dict)
@@ -71,6 +73,30 @@ class Design:
     @property
     def nobs(self) -> int:
         return len(self.y)
+
+    def on_rows(self, rows: IntArray) -> "Design":
+        """The same question, asked of some of the rows."""
+        errors, cells = self.errors, self.cells
+        if errors.clusters is not None:
+            errors = replace(errors, clusters=pd.factorize(errors.clusters[rows])[0])
+        if cells is not None:
+            codes, used = pd.factorize(cells.codes[rows])
+            cells = Cells(codes, [cells.labels[code] for code in used])
+        return replace(
+            self,
+            y=self.y[rows],
+            controls=self.controls.on_rows(rows),
+            block=self.block.subset(rows),
+            row_labels=self.row_labels[rows],
+            errors=errors,
+            cells=cells,
+            geometries={},
+        )
+
+    def take(self, columns: IntArray) -> "Design":
+        """The test that some of the block's coefficients are zero, with the same controls."""
+        block, names = self.block.take(columns), self.names[columns]
+        return replace(self, block=block, names=names, value=None, notes=Notes(self.notes), geometries={})
 
     def decompose(self, standardize: bool = True) -> Geometry:
         """The block's geometry, even if nothing of it is left."""
@@ -118,8 +144,8 @@ class Design:
 
     @cached_property
     def null_mean(self) -> FloatArray:
-        """The tested block times the coefficients of the null hypothesis."""
-        if self.value is None:
+        """The tested block times the coefficients of the null hypothesis, unless a null fit has taken it out."""
+        if self.value is None or self.family is not None:
             return np.zeros(self.nobs)
         try:
             return self.block.times(self.value)

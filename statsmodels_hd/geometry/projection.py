@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..shared.memory import require, slices
-from ..shared.types import EPS, BoolArray, FloatArray
+from ..shared.types import EPS, BoolArray, FloatArray, IntArray
 
 # A column is constant if centring leaves this share of its norm, which is rounding error.
 CONSTANT = 1e-13
@@ -64,6 +64,18 @@ class Projection:
         rest = left[:, numerical_rank_mask(values, right, EPS * before[varying] / after[varying], max(columns.shape))]
         rest = rest[:, : len(columns) - first.shape[1]]
         return cls(np.hstack([first, rest - first @ (first.T @ rest)]), level is not None)
+
+    def weighted(self, weights: FloatArray) -> "Projection":
+        """The projection away from the same columns, with each row multiplied by its weight."""
+        columns = self.basis * weights[:, None]
+        return Projection.from_columns(columns[:, int(self.has_level) :], columns[:, 0] if self.has_level else None)
+
+    def on_rows(self, rows: IntArray) -> "Projection":
+        """The projection away from the same columns on some of the rows, where their rank may be lower."""
+        part = self.basis[rows]
+        level = part[:, : int(self.has_level)] / column_norms(part[:, : int(self.has_level)])
+        left, values, _ = np.linalg.svd(part - level @ (level.T @ part), full_matrices=False)
+        return Projection(np.hstack([level, left[:, values > 1e-8]]), self.has_level)
 
     @property
     def nobs(self) -> int:

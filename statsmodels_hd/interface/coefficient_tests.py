@@ -2,9 +2,15 @@
 
 from typing import Any
 
+import numpy as np
+
 from ..coefficients.global_test import global_test
-from ..coefficients.options import Options
-from ..results.tests import HDTestResult
+from ..coefficients.sequential import sequential_test
+from ..geometry.design import Design
+from ..results.tests import HDTestResult, SequentialResult
+from ..shared.arguments import check_alpha
+from ..shared.messages import listing
+from .question import Question
 from .request import Request
 
 
@@ -73,19 +79,76 @@ def hd_global_test(
     (True, 'max')
     """
     request = Request(results, add=add, cells=cells)
-    request.fit.require_linear("hd_global_test")
-    options = _options(request, method, calibration, standardize, n_resamples, rng)
-    return global_test(request.design(*request.split(terms, controls), value=value), options)
+    question = Question.of(request, method, calibration, standardize, n_resamples, rng)
+    return global_test(question.design(*request.split(terms, controls), value=value), question.options)
 
 
-def _options(request: Request, method: str, calibration: str, standardize: bool, n_resamples: int, rng: Any) -> Options:
-    return Options.choose(
-        request.fit.errors,
-        request.fit.generalized,
-        request.notes,
-        method=method,
-        calibration=calibration,
-        standardize=standardize,
-        n_resamples=n_resamples,
-        rng=rng,
-    )
+def hd_sequential_test(
+    results: Any,
+    order: Any,
+    *,
+    alpha: float = 0.05,
+    add: Any = None,
+    controls: Any = None,
+    method: str = "lan-wang-tsai",
+    calibration: str = "auto",
+    standardize: bool = True,
+    cells: Any = None,
+    n_resamples: int = 9999,
+    rng: Any = 0,
+) -> SequentialResult:
+    """Find how many of some ranked regressors are needed before the rest explain nothing.
+
+    Step k keeps the first k as controls and tests the rest, for k = 0, 1, ... until a test does not reject. The
+    chance of keeping more than are needed is at most `alpha`, so the steps need no further correction.
+
+    Parameters
+    ----------
+    results : statsmodels results
+        Any fit that `hd_global_test` takes. As a method, this is the fit itself.
+    order : list
+        Names, formula terms or positions, the most important first. The ranking must not use the response.
+    alpha : float
+        The level of each step.
+    add : DataFrame, array, sparse matrix, Dask array or str, optional
+        The block that holds the ranked columns. Its other columns are tested at every step, and the whole model is
+        kept.
+    controls : optional
+        Without `add`, the columns of the model that are kept from the start; all others are tested. By default, those
+        that `order` does not name.
+    method, calibration, standardize, cells, n_resamples, rng
+        As for `hd_global_test`. Every step starts from the same state of `rng`.
+
+    Returns
+    -------
+    SequentialResult
+
+    Examples
+    --------
+    >>> import numpy as np, statsmodels.api as sm, statsmodels_hd
+    >>> rng = np.random.default_rng(0)
+    >>> x = rng.normal(size=(150, 200))
+    >>> fit = sm.OLS(3 * x[:, 0] + 2 * x[:, 1] + rng.normal(size=150), np.ones(150)).fit()
+    >>> fit.hd_sequential_test(range(200), add=x).selected
+    [0, 1]
+    """
+    request = Request(results, add=add, cells=cells)
+    request.refuse_with_add(controls=controls)
+    question = Question.of(request, method, calibration, standardize, n_resamples, rng)
+    labels, ranked = request.catalog.ranking(order)
+    everything = np.concatenate(ranked)
+    if request.added:
+        pending, kept = np.arange(len(request.candidates.names)), np.ones(len(request.fit.names), dtype=bool)
+    else:
+        kept = request.split_at(everything)[1] if controls is None else request.split(controls=controls)[1]
+        pending = np.flatnonzero(~kept & ~request.stand_in_references)
+        if kept[everything].any():
+            both = listing(request.fit.names[everything[kept[everything]]])
+            raise ValueError(f"order ranks {both}, and controls keeps it from the start. Name it in one of them.")
+
+    def design_after(count: int) -> Design:
+        moved = np.concatenate([everything[:0], *ranked[:count]])
+        tested = request.candidates.take(pending[~np.isin(pending, moved)])
+        return question.design(tested, kept, also_kept=request.candidates.take(moved) if count else None)
+
+    return sequential_test(design_after, labels, check_alpha(alpha), question.options)

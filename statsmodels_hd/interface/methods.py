@@ -6,7 +6,7 @@ from statsmodels.genmod.generalized_linear_model import GLMResults
 from statsmodels.regression.linear_model import RegressionResults
 from statsmodels.robust.robust_linear_model import RLMResults
 
-from . import coefficient_tests, intervals, overview, variance_tests
+from . import coefficient_tests, intervals, overview, sets, variance_tests
 
 # Regularized and robust fits are not supported. They get the methods so that the user is told why.
 _STOCK_RESULTS = (RegressionResults, GLMResults, DiscreteResults, RegularizedResults, RLMResults)
@@ -16,6 +16,8 @@ class HDMethods:
     """Each function takes the results first, so it serves as a method unchanged."""
 
     hd_global_test = coefficient_tests.hd_global_test
+    hd_sequential_test = coefficient_tests.hd_sequential_test
+    hd_set_test = sets.hd_set_test
     het_test_cvt = variance_tests.het_test_cvt
     het_test_alrt = variance_tests.het_test_alrt
     het_test_score = variance_tests.het_test_score

@@ -7,7 +7,7 @@ import pandas as pd
 from statsmodels.base.covtype import normalize_cov_type
 from statsmodels.regression.linear_model import OLSResults, RegressionResultsWrapper
 
-from ..results.tables import Report, Table
+from ..results.tables import EscapedSummary, Report, Table
 from ..shared.arguments import check_choice
 from ..shared.memory import require
 from ..shared.messages import warn
@@ -117,7 +117,12 @@ class HDOLSResults(HDMethods, OLSResults):
     def summary(self, yname: Any = None, xname: Any = None, title: str | None = None, *args: Any, **kwargs: Any) -> Any:
         """statsmodels' summary, or for a wide fit a short one that says what is identified."""
         if not self._wide:
-            return super().summary(yname, xname, title, *args, **kwargs)
+            stock = super().summary
+            names = [
+                str(name)
+                for name in (yname or self.model.endog_names, *(self.model.exog_names if xname is None else xname))
+            ]
+            return EscapedSummary.of(lambda names: stock(names[0], names[1:], title, *args, **kwargs), names)
         facts = {
             "Dep. Variable": yname or self.model.endog_names,
             "Method": "least squares, solution of smallest norm",

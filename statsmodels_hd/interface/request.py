@@ -108,9 +108,11 @@ class Request:
             )
         if terms is not None:
             # In the user's order, which an array of null values follows.
-            tested = self.model_catalog.find(terms, "terms")
-        else:
-            tested = np.flatnonzero(~(self.intercept.columns | self.mask(controls, "controls")))
+            return self.split_at(self.model_catalog.find(terms, "terms"))
+        return self.split_at(np.flatnonzero(~(self.intercept.columns | self.mask(controls, "controls"))))
+
+    def split_at(self, tested: IntArray) -> tuple[Columns, BoolArray]:
+        """Like `split`, for these positions in the model."""
         kept = np.ones(len(self.fit.names), dtype=bool)
         kept[tested] = False
         return self.model.take(tested[~self.stand_in_references[tested]]), kept
@@ -162,6 +164,7 @@ class Request:
             errors=fit.errors,
             cells=self.cells,
             value=coefficients if coefficients.any() else None,
+            added=self.added,
             notes=Notes(self.notes),
             geometries=geometries,
         )

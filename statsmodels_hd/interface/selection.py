@@ -96,3 +96,20 @@ class Catalog:
         others = f" (nor {listing([repr(item) for item in unknown[1:]])})" if unknown[1:] else ""
         hint = suggestion(first, [*self.names, *self.terms]) or f" Its columns: {listing(self.names)}."
         raise ValueError(f"{argument} names {first!r}, which is not a column or term of {self.owner}{others}.{hint}")
+
+    def ranking(self, order: Any) -> tuple[list[Any], list[IntArray]]:
+        """The label and the columns of each item of `order`."""
+        if isinstance(order, set | frozenset):
+            raise TypeError("order must be a list: a set has no order.")
+        items = as_list(order)
+        if not items:
+            raise ValueError("order is empty. List the regressors, the most important first.")
+        ranked = [self.find([item], "order") for item in items]
+        everything = pd.Index(np.concatenate(ranked))
+        if not everything.is_unique:
+            repeated = listing(self.names[everything[everything.duplicated()]])
+            raise ValueError(f"order names {repeated} more than once. Rank each regressor once.")
+        labels = [
+            self.names[at[0]] if isinstance(item, Integral) else item for item, at in zip(items, ranked, strict=True)
+        ]
+        return [label.item() if isinstance(label, np.generic) else label for label in labels], ranked

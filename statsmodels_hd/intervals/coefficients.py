@@ -47,8 +47,11 @@ class Coefficients:
 
 
 def _require_identified(design: Design, geometry: Geometry, purpose: str) -> None:
-    """Constant columns belong to the intercept. Any other aliasing leaves the coefficients undetermined."""
-    aliased = ~geometry.kept
+    """Constant columns belong to the intercept, and an added copy of a control adds nothing. Both are left out.
+
+    Any other aliasing leaves the coefficients undetermined.
+    """
+    aliased = ~geometry.kept & (not design.added)
     if aliased.any():
         dropped = design.block.take(np.flatnonzero(aliased)).unwhitened().dense()
         aliased[aliased] = np.ptp(dropped, axis=0) > 1e-12 * np.abs(dropped).max(axis=0)

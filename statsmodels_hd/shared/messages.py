@@ -45,6 +45,17 @@ class Notes(list[str]):
             warn(message)
 
 
+class QuietNotes(Notes):
+    """Notes that keep their warnings for the caller to issue, as work in another process must."""
+
+    def __init__(self, messages: Iterable[str] = ()) -> None:
+        super().__init__(messages)
+        self.warnings: list[str] = []
+
+    def warn(self, message: str) -> None:
+        self.warnings.append(message)
+
+
 def listing(items: Any, limit: int = 6) -> str:
     """The first few of a sequence of names, and how many more there are."""
     shown = ", ".join(str(item) for item in items[:limit])
