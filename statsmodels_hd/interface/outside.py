@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from ..geometry.block import Block
+from ..geometry.chunked import ChunkedBlock, is_dask_array
 from ..geometry.design import Cells
 from ..shared.messages import listing, suggestion
 from .alignment import align
@@ -34,7 +35,8 @@ def read_block(fit: Fit, data: Any, argument: str) -> tuple[Block, Catalog]:
         block, terms = Block(values, rows), terms | dummies
     else:
         values = _as_matrix(data, argument)
-        block, names = Block(values, align(fit, values.shape, argument)), pd.RangeIndex(values.shape[1])
+        kind = ChunkedBlock if is_dask_array(values) else Block
+        block, names = kind(values, align(fit, values.shape, argument)), pd.RangeIndex(values.shape[1])
     if not len(names):
         raise ValueError(f"{argument} has no columns, so there is nothing to test.")
     return block, Catalog(names, terms, argument)
@@ -46,6 +48,14 @@ def _as_matrix(data: Any, argument: str) -> Any:
         data = data.tocsr() if data.shape[0] > data.shape[1] else data.tocsc()
     elif isinstance(data, np.ma.MaskedArray):
         data = np.ma.filled(data.astype(float), np.nan)
+    elif is_dask_array(data):
+        if np.isnan(data.size):
+            raise ValueError(f"The chunks of {argument} have unknown sizes. Call {argument}.compute_chunk_sizes().")
+    elif hasattr(data, "to_dask_array"):
+        raise TypeError(
+            f"{argument} is a Dask DataFrame, whose index cannot be matched to the fit. Put its rows in the fit's "
+            f"order, and pass {argument}.to_dask_array(lengths=True)."
+        )
     elif not isinstance(data, np.memmap):
         data = np.asarray(data)
     if data.ndim not in (1, 2):

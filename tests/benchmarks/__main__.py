@@ -1,0 +1,43 @@
+"""python -m tests.benchmarks: speed and memory, as ratios measured in one run."""
+
+import argparse
+from pathlib import Path
+
+import pandas as pd
+
+from . import peer
+from .jobs import JOBS
+
+
+def describe(row):
+    ratio = row.reference / row.ours if row.faster else row.ours / row.reference
+    return {
+        "job": row.job,
+        "ours": f"{row.ours:.3g} {row.unit}",
+        "against": f"{row.against}: {row.reference:.4g} {row.unit}",
+        "ratio": f"{ratio:.3g}" + " times faster" * row.faster,
+        "target": f"at {'least' if row.faster else 'most'} {row.target}",
+        "met": "yes" if (ratio >= row.target if row.faster else ratio <= row.target) else "NO",
+    }
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("jobs", nargs="*", metavar="job", help=f"any of {', '.join(JOBS)}; all by default")
+    parser.add_argument("--output", type=Path, help="also write the table to this CSV file")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.jobs) - set(JOBS):
+        parser.error(f"unknown jobs: {', '.join(sorted(unknown))}")
+    if not peer.available():
+        print("R with the package globaltest was not found, so the comparisons with it are left out.")
+    rows = []
+    for name in arguments.jobs or JOBS:
+        for row in map(describe, JOBS[name]()):
+            rows.append(row)
+            print("{job:48} {ours:>9} | {against:38} | {ratio:18} | {target:12} | {met}".format(**row), flush=True)
+    if arguments.output:
+        pd.DataFrame(rows).to_csv(arguments.output, index=False)
+
+
+if __name__ == "__main__":
+    main()

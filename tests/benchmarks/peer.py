@@ -1,0 +1,26 @@
+"""R's globaltest, where it is installed."""
+
+import shutil
+import subprocess
+import tempfile
+from functools import cache
+from pathlib import Path
+
+
+@cache
+def available():
+    check = ["Rscript", "-e", "library(globaltest)"]
+    return bool(shutil.which("Rscript")) and subprocess.run(check, capture_output=True).returncode == 0
+
+
+def globaltest(y, x, permutations=0, sets=None):
+    """The seconds that its call takes, without starting R or reading the data, and its first p-value."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        y.tofile(folder / "y")
+        x.T.tofile(folder / "x")
+        if sets is not None:
+            (folder / "sets").write_text("".join(" ".join(f"g{j + 1}" for j in members) + "\n" for members in sets))
+        command = ["Rscript", Path(__file__).with_name("globaltest.R"), folder, *x.shape, permutations]
+        printed = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=True).stdout
+    return tuple(map(float, printed.split()[-2:]))
