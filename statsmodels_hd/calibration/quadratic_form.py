@@ -17,7 +17,7 @@ from ..shared.types import FloatArray
 # hyperbola that leans to the proper side damps that. A slope below 1 keeps a normal term decaying.
 _PATHS = [(bend, step) for step in (0.1, 0.025, 0.005) for bend in (0.0, 0.4, -0.4)]
 # Halving the step squares the error, so agreement to this many digits means about twice as many are right.
-_AGREEMENT = 1e-6
+AGREEMENT = 1e-6
 _NEGLIGIBLE = math.log(1e-15)
 _STRETCH = 3.6
 _LAST_NODE = 150.0
@@ -140,7 +140,7 @@ class _Tail:
             values = np.exp(logs).real
             fine, coarse = fine + values.sum(), coarse + values[::2].sum()
             if small.any():
-                return step * fine if abs(fine - 2 * coarse) < _AGREEMENT * fine else None
+                return step * fine if abs(fine - 2 * coarse) < AGREEMENT * fine else None
         return None
 
     def _log_integrand(self, saddle: float, base: FloatArray, offsets: np.ndarray, bend: float) -> np.ndarray:

@@ -17,6 +17,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from ..geometry.projection import Projection
 from ..geometry.spectrum import Geometry
+from ..shared.memory import slices
 from ..shared.types import FloatArray, IntArray
 
 # The largest number of pairs of rows within clusters, where there are more than one a row.
@@ -130,7 +131,8 @@ class Recentring:
         for rows, blocks in zip(self.members, self.blocks, strict=True):
             if rows.shape[1] == 1:
                 singles = resid if len(rows) == resid.shape[1] else resid[:, rows[:, 0]]
-                total += singles**2 @ blocks[:, :, 0, 0].T
+                weights = blocks[:, :, 0, 0].T
+                total += np.vstack([singles[part] ** 2 @ weights for part in slices(len(resid), 2**17 // len(rows))])
             else:
                 parts = resid.T[rows]
                 total += np.column_stack([np.einsum("cid,cid->d", block @ parts, parts) for block in blocks])

@@ -10,7 +10,7 @@ from ..geometry.sample import Observed, Sample, ScoreSample
 from ..geometry.tall import TallGeometry
 from ..geometry.wide import WideGeometry
 from ..shared.arguments import check_rng
-from ..shared.memory import require
+from ..shared.memory import require, slices
 from ..shared.messages import NotApplicableError
 from ..shared.types import FloatArray
 from .options import Options
@@ -31,7 +31,10 @@ def _samples(statistic: Statistic, draw: resampling.Draw, count: int) -> Iterato
     # Where every batch has to read the block again, the batches are large.
     rereads = statistic.reads_columns if isinstance(geometry, WideGeometry) else not geometry.block.cheap_to_copy
     for size in resampling.batch_sizes(count, geometry.nobs, 2**24 if rereads else 2**17):
-        yield Sample(geometry, draw(size))
+        resid = np.empty((size, geometry.nobs))
+        for rows in slices(size, 2**17 // geometry.nobs):  # Each part is made within the processor's cache.
+            resid[rows] = draw(rows.stop - rows.start)
+        yield Sample(geometry, resid)
 
 
 def _permuted(statistic: Statistic, observed: Observed, count: int, rng: np.random.Generator) -> Iterator[FloatArray]:

@@ -3,11 +3,9 @@
 from typing import Any
 
 from ..calibration import resampling
-from ..calibration.nulls import DrawsNull, Null
+from ..calibration.nulls import DrawsNull
 from ..geometry.design import Design
-from ..geometry.sample import Observed
 from ..results.tests import AdaptiveTestResult, HDTestResult
-from ..shared.messages import Notes
 from ..shared.types import TINY
 from .adaptive import Adaptive, combine
 from .draws import null_draws
@@ -34,8 +32,15 @@ def global_test(design: Design, options: Options) -> HDTestResult:
         "notes": design.notes,
     }
     if not options.draws:
-        value, pvalue, distribution = analytic_test(statistic, observed, design.notes)
-        return statistic.result(observed, statistic=value, pvalue=pvalue, null=distribution, **fields)
+        value = float(statistic(observed)[0])
+        if options.calibration == "exact":
+            null, pvalue = statistic.exact(observed)
+        else:
+            null = statistic.asymptotic(observed)
+            pvalue = null.sf(value)
+        if pvalue < TINY:
+            design.notes.add(f"The p-value is below {TINY:.3g}, the smallest floating-point number, which is shown.")
+        return statistic.result(observed, statistic=value, pvalue=max(pvalue, TINY), null=null, **fields)
 
     draws = null_draws(statistic, observed, options)
     values = statistic(observed)[0]
@@ -50,19 +55,6 @@ def global_test(design: Design, options: Options) -> HDTestResult:
     }
     null = DrawsNull.from_draws(smallest)
     return AdaptiveTestResult(statistic=pvalues.min(), pvalue=pvalue, null=null, member_pvalues=members, **fields)
-
-
-def analytic_test(statistic: Statistic, observed: Observed, notes: Notes) -> tuple[float, float, Null]:
-    """The statistic, the p-value and the null distribution, for the calibrations that draw nothing."""
-    value = float(statistic(observed)[0])
-    if statistic.calibration == "exact":
-        null, pvalue = statistic.exact(observed)
-    else:
-        null = statistic.asymptotic(observed)
-        pvalue = null.sf(value)
-    if pvalue < TINY:
-        notes.add(f"The p-value is below {TINY:.3g}, the smallest floating-point number, which is shown.")
-    return value, max(pvalue, TINY), null
 
 
 def _assumptions(statistic: Statistic) -> str:

@@ -13,8 +13,9 @@ class Goeman(GramStatistic):
     title = "Goeman's global test"
     symbol = "e'XX'e / e'e"
 
-    def line(self) -> tuple[float, float]:
-        return 0.0, self.geometry.unit
+    @staticmethod
+    def line_for(unit: float, spread: float, df: int, nobs: int) -> tuple[float, float]:
+        return 0.0, unit
 
     def asymptotic(self, observed: Observed) -> Null:
         unit = self.geometry.unit

@@ -13,11 +13,11 @@ class LanWangTsai(GramStatistic):
     title = "Lan-Wang-Tsai test"
     symbol = "Z"
 
-    def line(self) -> tuple[float, float]:
-        k = self.geometry.df
+    @staticmethod
+    def line_for(unit: float, spread: float, df: int, nobs: int) -> tuple[float, float]:
         # The estimate of tr(Σ²) in their remark 1, (tr K² - (tr K)² / k) / (k (k + 1)).
-        trace = self.spread / (k + 1)
-        slope = k / (self.geometry.nobs * math.sqrt(2 * trace))
+        trace = spread / (df + 1)
+        slope = df / (nobs * math.sqrt(2 * trace))
         return -slope, slope
 
 

@@ -7,18 +7,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..calibration.tridiagonal import upper_tails
 from ..geometry.design import Design
 from ..geometry.pool import Pool
 from ..shared.extras import import_extra
+from ..shared.memory import slices
 from ..shared.messages import NotApplicableError, QuietNotes
 from ..shared.types import IntArray
-from .global_test import analytic_test, global_test
+from .global_test import global_test
 from .options import STATISTICS, Options
 from .statistic import GramStatistic
 
 # A batch is long enough to be worth sending to another process, and short enough for a progress bar to move.
-_MOST_SETS, _MOST_SETS_WITH_DRAWS = 250, 8
-_MOST_FLOATS = 2**23
+_MOST_SETS, _MOST_SETS_SINGLY = 1000, 16
+_MOST_FLOATS = 2**24
+# Below this many sets, the recurrence that they share costs more than it saves.
+_FEWEST_TOGETHER = 4
 
 
 class Outcome(NamedTuple):
@@ -39,29 +43,34 @@ class Batch:
     sets: list[IntArray]
 
     def run(self, options: Options) -> list[Outcome]:
-        design = self.design
-        # These tests need only a set's eigenvalues, so the controls are removed once for the whole batch.
-        quick = issubclass(STATISTICS[options.method], GramStatistic) and not options.draws and design.family is None
-        pool = Pool(design, options.standardize) if quick and len(self.sets) > 1 else None
-        outcomes = []
-        for columns in self.sets:
-            outcome = None if pool is None else _from_pool(pool, columns, options)
-            outcomes.append(outcome or _in_full(design.take(columns), options))
+        kind, known = _shared_statistic(options), {}
+        if kind is not None and len(self.sets) >= _FEWEST_TOGETHER:
+            known = self._together(kind, options.standardize)
+        return [
+            known.get(index) or _in_full(self.design.take(columns), options) for index, columns in enumerate(self.sets)
+        ]
+
+    def _together(self, kind: type[GramStatistic], standardize: bool) -> dict[int, Outcome]:
+        """The exact tests that need only a Gram matrix. Sets that call for a note or for more digits are left out."""
+        pool = Pool(self.design, standardize)
+        usable = (index for index, columns in enumerate(self.sets) if len(columns) and pool.kept[columns].all())
+        grams = {index: gram for index in usable if (gram := pool.gram(self.sets[index])).spread > 1e-4}
+        if not grams:
+            return {}
+        ratios = np.array([gram.ratio for gram in grams.values()])
+        pvalues = upper_tails([(gram.diagonal, gram.beside) for gram in grams.values()], ratios, pool.df)
+        outcomes = {}
+        for (index, gram), pvalue in zip(grams.items(), pvalues.tolist(), strict=True):
+            if not math.isnan(pvalue):
+                intercept, slope = kind.line_for(gram.unit, gram.spread, pool.df, self.design.nobs)
+                outcomes[index] = Outcome(len(self.sets[index]), intercept + slope * gram.ratio, pvalue)
         return outcomes
 
 
-def _from_pool(pool: Pool, columns: IntArray, options: Options) -> Outcome | None:
-    """The outcome, or None for a set that needs the full treatment, with its notes."""
-    observed = pool.observed(columns)
-    if observed is None:
-        return None
-    notes = QuietNotes()
-    try:
-        statistic = STATISTICS[options.method](pool.design, observed.geometry, options.calibration)
-        value, pvalue, _ = analytic_test(statistic, observed, notes)
-    except NotApplicableError:
-        return None
-    return Outcome(len(columns), value, pvalue, tuple(notes))
+def _shared_statistic(options: Options) -> type[GramStatistic] | None:
+    """The statistic, if the sets of a batch can be tested together."""
+    kind = STATISTICS[options.method]
+    return kind if issubclass(kind, GramStatistic) and options.calibration == "exact" else None
 
 
 def _in_full(design: Design, options: Options) -> Outcome:
@@ -77,17 +86,20 @@ def _in_full(design: Design, options: Options) -> Outcome:
 
 def batches(design: Design, sets: list[IntArray], options: Options, workers: int) -> Iterator[Batch]:
     """Consecutive sets, grouped."""
-    most = min(_MOST_SETS_WITH_DRAWS if options.draws else _MOST_SETS, math.ceil(len(sets) / workers))
-    start, floats = 0, 0
-    for stop, columns in enumerate(sets, 1):
-        floats += len(columns) * design.nobs
-        following = len(sets[stop]) * design.nobs if stop < len(sets) else math.inf
-        if stop - start == most or floats + following > _MOST_FLOATS:
-            used = np.unique(np.concatenate(sets[start:stop]))
-            part = design.take(used)
-            local: list[IntArray] = [np.searchsorted(used, members) for members in sets[start:stop]]
-            yield Batch(replace(part, block=part.block.in_memory()), local)
-            start, floats = stop, 0
+    most = min(_MOST_SETS if _shared_statistic(options) else _MOST_SETS_SINGLY, math.ceil(len(sets) / workers))
+    for group in slices(len(sets), most):
+        yield from _fitted_to_memory(design, sets[group])
+
+
+def _fitted_to_memory(design: Design, sets: list[IntArray]) -> Iterator[Batch]:
+    used = np.zeros(len(design.names), dtype=bool)
+    used[np.concatenate(sets)] = True
+    if len(sets) > 1 and used.sum() * design.nobs > _MOST_FLOATS:
+        yield from _fitted_to_memory(design, sets[: len(sets) // 2])
+        yield from _fitted_to_memory(design, sets[len(sets) // 2 :])
+        return
+    part, positions = design.take(np.flatnonzero(used)), np.cumsum(used) - 1
+    yield Batch(replace(part, block=part.block.in_memory()), [positions[members] for members in sets])
 
 
 def _joblib() -> Any:

@@ -122,9 +122,13 @@ class SpectralStatistic(Statistic):
 class GramStatistic(Statistic):
     """An increasing linear function of e'Ke / e'e, which needs no eigenvectors."""
 
+    @staticmethod
     @abstractmethod
+    def line_for(unit: float, spread: float, df: int, nobs: int) -> tuple[float, float]:
+        """The intercept and the slope, from the geometry's `unit` and the `spread` of its eigenvalues."""
+
     def line(self) -> tuple[float, float]:
-        """The intercept and the slope."""
+        return self.line_for(self.geometry.unit, self.spread, self.geometry.df, self.geometry.nobs)
 
     @cached_property
     def spread(self) -> float:
@@ -135,7 +139,6 @@ class GramStatistic(Statistic):
         return variance
 
     def __call__(self, sample: Sample) -> FloatArray:
-        require_spread(self.spread)
         intercept, slope = self.line()
         return intercept + slope * sample.gram_form
 

@@ -141,7 +141,7 @@ class ZhongChen(Statistic):
         matrix = np.zeros((n, n))
         for cell in self.cells:
             matrix[np.ix_(cell.rows, cell.rows)] = cell.matrix()
-        values = np.linalg.eigvalsh(controls.remove(controls.remove(matrix).T))
+        values = np.linalg.eigvalsh(controls.sandwich(matrix))
         # Each direction of the controls has added a zero.
         values = values[np.argsort(np.abs(values))[controls.rank :]] * (controls.df / len(self.cells) / self.null_sd)
         null = RatioNull(values, np.ones_like(values), np.ones_like(values))

@@ -16,7 +16,7 @@ T = TypeVar("T")
 ROWS, COLUMNS = 0, 1
 # Pieces are long enough for symmetric products to run at full speed, and short enough to stay in cache.
 _PIECE_FLOATS = 2**18
-_SHORTEST_PIECE = 1024
+_SHORTEST_PIECE = 2048
 
 
 class UnusableColumnError(ValueError):
@@ -132,7 +132,8 @@ class Block:
         require(2 * nobs * ncols, f"A dense copy of {nobs} x {ncols} numbers", "Use fewer columns.")
         if ncols == 0:
             return np.empty((nobs, 0))
-        return np.hstack(self.reduce(lambda piece, _: [piece], operator.add, COLUMNS))
+        pieces = self.reduce(lambda piece, _: [piece], operator.add, COLUMNS)
+        return pieces[0] if len(pieces) == 1 else np.hstack(pieces)
 
     def times(self, coefficients: FloatArray) -> FloatArray:
         """The block times a vector."""

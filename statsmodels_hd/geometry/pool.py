@@ -1,69 +1,61 @@
 """Many overlapping sets of one block's columns, from which the controls are removed only once."""
 
-from functools import cached_property
+from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import blas, lapack
 
-from ..shared.types import FloatArray, IntArray
+from ..shared.memory import slices
+from ..shared.types import BoolArray, FloatArray, IntArray
 from .block import UnusableColumnError
 from .design import Design
 from .projection import norm
-from .sample import Observed
-from .spectrum import Geometry
 from .wide import residual_columns
+
+# LAPACK's block size for the reduction, which it takes from the workspace. Its default suits only large matrices.
+_PANEL = 8
+
+
+@dataclass(frozen=True, eq=False)
+class SetGram:
+    """A set's Gram matrix K in tridiagonal form, and e'Ke / e'e. Both are over `unit`, as in a Geometry."""
+
+    diagonal: FloatArray
+    beside: FloatArray
+    ratio: float
+    unit: float
+    spread: float
 
 
 class Pool:
     """The block's residual columns, one a row, and their products with the null residuals."""
 
     def __init__(self, design: Design, standardize: bool) -> None:
-        self.design, self.standardize, block = design, standardize, design.block
-        try:
-            columns, self.norms, _ = residual_columns(
-                block.dense(), slice(0, None), design.controls, block.precision, standardize
-            )
-        except UnusableColumnError as error:
-            raise design.unusable(error.column) from None
-        self.columns = np.ascontiguousarray(columns.T)
-        self.resid = design.null_resid / norm(design.null_resid)
-        self.products = self.columns @ self.resid
+        block, controls = design.block, design.controls
+        self.df, self.standardize = controls.df, standardize
+        self.columns = np.empty(block.shape[::-1])
+        self.kept: BoolArray = np.empty(block.shape[1], dtype=bool)
+        resid = design.null_resid / norm(design.null_resid)
+        for where in slices(block.shape[1], 2**16 // block.shape[0]):
+            piece = block.take(np.arange(where.start, where.stop)).dense()
+            try:
+                columns, norms, _ = residual_columns(piece, where, controls, block.precision, standardize)
+            except UnusableColumnError as error:
+                raise design.unusable(error.column) from None
+            self.columns[where], self.kept[where] = columns.T, norms > 0
+        self.squares = np.einsum("ij,j->i", self.columns, resid) ** 2
 
-    def observed(self, members: IntArray) -> Observed | None:
-        """The residuals as one set sees them, or None if the controls leave nothing of one of its columns."""
-        if not len(members) or not self.norms[members].all():
-            return None
-        geometry = _SetGeometry(self, members)
-        observed = Observed(geometry, self.resid)
-        observed.gram_form = np.array([np.sum(self.products[members] ** 2) / geometry.divisor])
-        return observed
-
-
-class _SetGeometry(Geometry):
-    """A set's eigenvalues, from the smaller Gram matrix. The rest is rarely needed, and left to its full geometry."""
-
-    def __init__(self, pool: Pool, members: IntArray) -> None:
-        super().__init__(pool.design.block, pool.design.controls, pool.standardize)
-        self.pool, self.members, self.norms = pool, members, pool.norms[members]
-        columns = pool.columns[members]
-        self._gram = columns @ columns.T if len(members) < self.nobs else columns.T @ columns
-        self.divisor = float(np.trace(self._gram)) / self.df
-
-    @cached_property
-    def rough_eigenvalues(self) -> FloatArray:
-        return np.maximum(np.linalg.eigvalsh(self._gram)[::-1][: self.df], 0.0) / self.divisor
-
-    @cached_property
-    def _full(self) -> Geometry:
-        return self.pool.design.take(self.members).decompose(self.standardize)
-
-    @property
-    def eigenvalues(self) -> FloatArray:
-        return self._full.eigenvalues
-
-    @property
-    def basis(self) -> FloatArray:
-        return self._full.basis
-
-    @property
-    def loadings(self) -> FloatArray:
-        return self._full.loadings
+    def gram(self, members: IntArray) -> SetGram:
+        """For a set whose columns are all kept. It works on the smaller side."""
+        columns = self.columns.take(members, axis=0).T
+        gram = blas.dsyrk(1.0, columns, trans=len(members) < len(columns), lower=True)
+        _, diagonal, beside, _, _ = lapack.dsytrd(gram, lower=True, lwork=_PANEL * len(gram), overwrite_a=True)
+        divisor = float(diagonal.sum()) / self.df
+        diagonal, beside = diagonal / divisor, beside[: len(gram) - 1] / divisor
+        return SetGram(
+            diagonal,
+            beside,
+            ratio=float(self.squares[members].sum()) / divisor,
+            unit=divisor * self.df if self.standardize else divisor,
+            spread=float(diagonal @ diagonal + 2 * (beside @ beside)) / self.df - 1,
+        )

@@ -92,7 +92,15 @@ class Projection:
 
     def remove(self, vectors: FloatArray) -> FloatArray:
         """M applied to one vector, or to each row of a matrix."""
-        return vectors - np.dot(vectors @ self.basis, self.basis.T)
+        fitted = np.dot(vectors @ self.basis, self.basis.T)
+        return np.subtract(vectors, fitted, out=fitted)
+
+    def sandwich(self, matrix: FloatArray) -> FloatArray:
+        """MAM for a symmetric A, which is overwritten."""
+        half = matrix @ self.basis
+        half -= 0.5 * self.basis @ (self.basis.T @ half)
+        matrix -= np.hstack([half, self.basis]) @ np.hstack([self.basis, half]).T
+        return matrix
 
     @cached_property
     def diagonal(self) -> FloatArray:

@@ -11,12 +11,15 @@ from .wide import WideGeometry
 
 
 class Sample:
-    """A batch of null residual vectors e, one a row, each scaled to norm one. Every view of it is computed once."""
+    """A batch of null residual vectors e, one a row, each scaled to norm one. Every view of it is computed once.
+
+    The vectors are scaled in place.
+    """
 
     def __init__(self, geometry: Geometry, resid: FloatArray) -> None:
         self.geometry = geometry
         norms = np.sqrt(np.einsum("ij,ij->i", resid, resid))
-        self.resid = resid / np.where(norms > 0, norms, 1.0)[:, None]
+        self.resid = np.divide(resid, np.where(norms > 0, norms, 1.0)[:, None], out=resid)
 
     @cached_property
     def scores(self) -> FloatArray:
@@ -60,7 +63,7 @@ class Observed(Sample):
     """The one observed residual vector, where an almost perfect fit must keep its digits."""
 
     def __init__(self, geometry: Geometry, resid: FloatArray) -> None:
-        super().__init__(geometry, resid[None, :])
+        super().__init__(geometry, np.array([resid]))
 
     @cached_property
     def full_resid(self) -> FloatArray:

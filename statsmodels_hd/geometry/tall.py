@@ -109,6 +109,9 @@ class TallGeometry(Geometry):
         return np.vstack(self._stream(lambda rows, _: [rows], operator.add))
 
     def scores(self, resid: FloatArray) -> FloatArray:
-        if self.block.cheap_to_copy:
+        one_vector_of_many_pieces = resid.size == self.nobs > 2 * self.block.piece_length(ROWS)
+        if "basis" in vars(self) or (self.block.cheap_to_copy and not one_vector_of_many_pieces):
             return super().scores(resid)
-        return self._stream(lambda rows, where: resid[..., where] @ rows, operator.add)
+        residual_rows = self._residual_rows
+        products = self.block.reduce(lambda piece, at: resid[..., at] @ residual_rows(piece, at), operator.add, ROWS)
+        return products @ self._spectrum[2]

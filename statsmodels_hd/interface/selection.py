@@ -66,6 +66,17 @@ class Catalog:
             return np.sort(self.find(selection.index[selection.to_numpy(dtype=bool)], argument))
         return np.flatnonzero(items)
 
+    def _plain_lookup(self, items: list[Any]) -> IntArray | None:
+        """The positions of distinct, known labels, without a Python loop: a scan has a million of them."""
+        if not set(map(type, items)) <= ({str, int} if self._integer_labels else {str}):
+            return None
+        try:
+            positions = np.fromiter(map(self._by_name.__getitem__, items), int, len(items))
+        except KeyError:
+            return None
+        ordered = np.sort(positions)
+        return positions if (ordered[1:] != ordered[:-1]).all() else None
+
     def lookup(self, selection: Any, argument: str) -> tuple[IntArray, list[Any]]:
         """The positions of what is known, in the order given and each once, and the items that are unknown."""
         if isinstance(selection, slice):
@@ -73,12 +84,13 @@ class Catalog:
         items = as_list(selection)
         if items and all(isinstance(item, bool | np.bool_) for item in items):
             return self._mask(selection, items, argument), []
+        if (plain := self._plain_lookup(items)) is not None:
+            return plain, []
         positions: list[int] = []
         unknown = []
-        known = self._by_name
         for item in items:
-            if type(item) is str and item in known:
-                positions.append(known[item])
+            if type(item) is str and item in self._by_name:
+                positions.append(self._by_name[item])
             elif (found := self._one(item, argument)) is not None:
                 positions += found
             else:
