@@ -49,16 +49,23 @@ def formula_for(frame):
     return "y ~ age + " + " + ".join(frame.filter(regex=r"^x\d"))
 
 
+def null_errors(x, kind):
+    """A function that draws errors of the named kind for the rows of x, and the options that their fit needs."""
+    n = len(x)
+    if kind in ERRORS:
+        return lambda rng: ERRORS[kind](rng, n), {}
+    if kind == "unequal variance":
+        norms = np.linalg.norm(standardized(x), axis=1)
+        return lambda rng: rng.standard_normal(n) * norms, {}
+    groups = np.arange(n) // int(kind.removeprefix("clusters of "))
+    options = {"cov_type": "cluster", "cov_kwds": {"groups": groups}}
+    return lambda rng: rng.standard_normal(n) + rng.standard_normal(n)[groups], options
+
+
 def null_fit(rng, x, controls, errors):
     """A fit on the first columns of x, of a response that is pure noise of the named kind."""
-    n = len(x)
-    if errors in ERRORS:
-        return fit(ERRORS[errors](rng, n), x[:, :controls])
-    if errors == "unequal variance":
-        return fit(rng.standard_normal(n) * np.linalg.norm(standardized(x), axis=1), x[:, :controls])
-    groups = np.arange(n) // int(errors.removeprefix("clusters of "))
-    y = rng.standard_normal(n) + rng.standard_normal(n)[groups]
-    return fit(y, x[:, :controls], cov_type="cluster", cov_kwds={"groups": groups})
+    draw, options = null_errors(x, errors)
+    return fit(draw(rng), x[:, :controls], **options)
 
 
 def assert_rate(events, low, high=None):

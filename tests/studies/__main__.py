@@ -1,0 +1,41 @@
+"""python -m tests.studies: the simulations behind the manual's tables."""
+
+import argparse
+import tempfile
+import time
+from pathlib import Path
+
+from tests import data
+
+from . import guo_cheng, lan_wang_tsai, li_yao, real_intervals, real_tests, real_variance, wang_xu, zhong_chen
+from .engine import Simulator
+
+MODULES = (real_tests, real_intervals, real_variance, guo_cheng, zhong_chen, li_yao, lan_wang_tsai, wang_xu)
+STUDIES = {module.__name__.rpartition(".")[2]: module for module in MODULES}
+TABLES = Path(__file__).parents[2] / "docs" / "tables"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("studies", nargs="*", metavar="study", help=f"any of {', '.join(STUDIES)}; all by default")
+    parser.add_argument("--quick", action="store_true", help="run a few replications, and keep no tables by default")
+    parser.add_argument("--jobs", type=int, default=-1, help="worker processes; the tables do not depend on it")
+    parser.add_argument("--output", type=Path, help="the folder for the tables; docs/tables by default")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.studies) - set(STUDIES):
+        parser.error(f"unknown studies: {', '.join(sorted(unknown))}")
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = arguments.output or (Path(scratch) if arguments.quick else TABLES)
+        folder.mkdir(parents=True, exist_ok=True)
+        for name in arguments.studies or STUDIES:
+            if name.startswith("real") and not data.FOLDER.is_dir():
+                print(f"{name}: skipped, because the real data sets are absent; set STATSMODELS_HD_DATA")
+                continue
+            start = time.monotonic()
+            for title, table in STUDIES[name].tables(Simulator(arguments.quick, arguments.jobs)):
+                table.to_csv(folder / f"{title}.csv", index=False)
+                print(f"{name}: {title}.csv, {len(table)} rows, after {time.monotonic() - start:.0f} s", flush=True)
+
+
+if __name__ == "__main__":
+    main()
