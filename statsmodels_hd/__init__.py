@@ -4,6 +4,7 @@ Importing the package adds its methods to statsmodels' result classes. Each is a
 results first.
 """
 
+from . import plots, power
 from .interface.coefficient_tests import hd_global_test, hd_sequential_test
 from .interface.intervals import (
     beta_region,
@@ -58,6 +59,8 @@ __all__ = [
     "het_test_score",
     "norm_beta_ci",
     "ols",
+    "plots",
+    "power",
     "set_memory_limit",
     "signal_strength_ci",
     "snr_ci",

@@ -7,10 +7,10 @@ from pathlib import Path
 
 from tests import data
 
-from . import guo_cheng, lan_wang_tsai, li_yao, real_intervals, real_tests, real_variance, wang_xu, zhong_chen
+from . import guo_cheng, lan_wang_tsai, li_yao, planning, real_intervals, real_tests, real_variance, wang_xu, zhong_chen
 from .engine import Simulator
 
-MODULES = (real_tests, real_intervals, real_variance, guo_cheng, zhong_chen, li_yao, lan_wang_tsai, wang_xu)
+MODULES = (real_tests, real_intervals, real_variance, guo_cheng, zhong_chen, li_yao, lan_wang_tsai, wang_xu, planning)
 STUDIES = {module.__name__.rpartition(".")[2]: module for module in MODULES}
 TABLES = Path(__file__).parents[2] / "docs" / "tables"
 

@@ -1,0 +1,196 @@
+"""Power on the design of a fit: by Wang and Xu's formulas, or by simulation. The fit's response is not used."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import special
+
+from ..coefficients.global_test import global_test
+from ..coefficients.statistic import require_spread
+from ..coefficients.wang_xu import WangXu
+from ..geometry.design import Design
+from ..geometry.projection import norm
+from ..geometry.spectrum import Geometry
+from ..interface.question import Question
+from ..interface.request import Request, linear_design
+from ..shared.arguments import check_coefficients, check_count, check_flag, check_rng
+from ..shared.messages import NotApplicableError, QuietNotes
+from ..shared.types import FloatArray
+from .base import HDPower
+
+# A design can stand for a larger one only if it has this many rows for each column.
+_ROWS_TO_REPEAT = 5
+
+
+class _OnDesign(HDPower):
+    """Fewer rows than the fit's are a fixed random subset of them. More rows repeat them."""
+
+    _whole_rows = True
+
+    def __init__(self, request: Request, terms: Any, controls: Any, direction: Any, standardize: bool) -> None:
+        self._design = design = linear_design(request, type(self).__name__, terms, controls)
+        self._standardize = check_flag(standardize, "standardize")
+        self._direction = None if direction is None else check_coefficients(direction, design.names, "direction")
+        design.geometry(standardize)
+        self._own_nobs = n = design.nobs
+        tall = n >= _ROWS_TO_REPEAT * (design.controls.rank + len(design.names))
+        self._nobs_range = (n, n) if design.errors.dependent else (design.controls.rank + 4, 100 * n if tall else n)
+
+    def _describe_range(self) -> str:
+        return (
+            f"{super()._describe_range()} Rows are repeated only if there are {_ROWS_TO_REPEAT} for each column, and "
+            "clusters are never split or repeated. To plan a larger study, use ZhongChenPower or a simulated design."
+        )
+
+    def _at(self, nobs: int) -> Design:
+        design = self._design
+        if nobs != design.nobs:
+            design = design.on_rows(np.sort(np.resize(np.random.default_rng(0).permutation(design.nobs), nobs)))
+        return replace(design, notes=QuietNotes())
+
+    def _signal(self, design: Design) -> FloatArray | None:
+        """The mean response along `direction`, after the controls and with norm one."""
+        if self._direction is None:
+            return None
+        whole = design.block.times(self._direction)
+        signal = design.controls.remove(whole)
+        if norm(signal) <= 1e-12 * norm(whole):
+            raise ValueError("direction explains nothing beyond the controls. Give other coefficients.")
+        return signal / norm(signal)
+
+
+class GoemanPower(_OnDesign):
+    """The power of Goeman's test on a fit's design (Wang and Xu, eq. 10).
+
+    It holds for normal errors, many rows, and no dominant factor. Otherwise use `SimulatedPower`.
+
+    Parameters
+    ----------
+    results, terms, controls, add, standardize
+        The design, as for `hd_global_test`. The fit must be linear.
+    direction : array or Series, optional
+        The tested coefficients, up to a factor. By default the signal is spread at random over the columns.
+    """
+
+    def __init__(
+        self,
+        results: Any,
+        terms: Any = None,
+        *,
+        controls: Any = None,
+        add: Any = None,
+        direction: Any = None,
+        standardize: bool = True,
+    ) -> None:
+        super().__init__(Request(results, add=add), terms, controls, direction, standardize)
+
+    def _weights(self, design: Design, geometry: Geometry) -> FloatArray:
+        return geometry.eigenvalues
+
+    def _power(self, effect_size: float, nobs: int, alpha: float) -> float:
+        design = self._at(nobs)
+        geometry, signal = design.geometry(self._standardize), self._signal(design)
+        k, padding = geometry.df, (0, geometry.df - geometry.rank)
+        weights = np.pad(self._weights(design, geometry), padding)
+        weights -= weights.mean()
+        # The paper's φγw²: the squared mean of each score, over σ².
+        shares = geometry.eigenvalues if signal is None else geometry.scores(signal) ** 2
+        squares = np.pad(shares, padding) * (effect_size * k / shares.sum())
+        variance, z = float(weights.var()), -float(special.ndtri(alpha))
+        require_spread(variance)
+        above = math.sqrt(k) * np.mean(weights * squares) - (effect_size + 1) * math.sqrt(2 * variance) * z
+        below = 2 * variance + 4 * np.mean((weights - math.sqrt(2 * variance / k) * z) ** 2 * squares)
+        return float(special.ndtr(above / math.sqrt(below)))
+
+
+class WangXuPower(GoemanPower):
+    """The power of Wang and Xu's test on a fit's design (their eq. 9), which must have more columns than rows.
+
+    It holds for normal errors, many rows, and no eigenvalue near zero. The parameters are those of `GoemanPower`.
+    """
+
+    def _weights(self, design: Design, geometry: Geometry) -> FloatArray:
+        if obstacle := WangXu.obstacle(design, geometry):
+            raise NotApplicableError(f"Wang and Xu's test does not apply with {design.nobs} rows: {obstacle}.")
+        return -1 / geometry.eigenvalues
+
+
+class SimulatedPower(_OnDesign):
+    """The power of any test of `hd_global_test`, by simulation on a fit's design.
+
+    Every evaluation uses the same random numbers, so curves are smooth and `solve_power` converges. The standard error
+    of a power is at most 0.5 / sqrt(`n_simulations`).
+
+    Parameters
+    ----------
+    results, terms, controls, add, method, calibration, standardize, cells, n_resamples, rng
+        As for `hd_global_test`. The fit must be linear.
+    direction : array or Series, optional
+        The tested coefficients, up to a factor. By default they are drawn anew each time, with equal variance.
+    errors : callable, optional
+        ``errors(rng, nobs)`` returns errors of mean zero and variance one. By default they are independent and normal.
+    n_simulations : int
+        The number of simulated responses.
+
+    Examples
+    --------
+    >>> import numpy as np, statsmodels.api as sm
+    >>> from statsmodels_hd.power import SimulatedPower
+    >>> x = np.random.default_rng(0).normal(size=(60, 100))
+    >>> pilot = sm.OLS(np.arange(60.0), np.ones(60)).fit()
+    >>> planner = SimulatedPower(pilot, add=x, direction=np.eye(100)[0], n_simulations=100)
+    >>> planner.power(1.0) > 0.95
+    True
+    """
+
+    _precision: ClassVar[float] = 0.02
+
+    def __init__(
+        self,
+        results: Any,
+        terms: Any = None,
+        *,
+        controls: Any = None,
+        add: Any = None,
+        direction: Any = None,
+        errors: Callable[[np.random.Generator, int], Any] | None = None,
+        n_simulations: int = 500,
+        method: str = "adaptive",
+        calibration: str = "auto",
+        standardize: bool = True,
+        cells: Any = None,
+        n_resamples: int = 399,
+        rng: Any = 0,
+    ) -> None:
+        request = Request(results, add=add, cells=cells)
+        self._options = Question.of(request, method, calibration, standardize, n_resamples, rng).options
+        super().__init__(request, terms, controls, direction, self._options.standardize)
+        if errors is None and request.fit.errors.robust:
+            request.notes.warn(
+                f"The fit has cov_type={request.fit.errors.cov_type!r}, but the simulated errors are independent with "
+                "equal variance. Pass errors= to simulate others."
+            )
+        self._errors = errors or (lambda rng, nobs: rng.standard_normal(nobs))
+        self._seeds = check_rng(rng).integers(2**63, size=check_count(n_simulations, "n_simulations"))
+
+    def _power(self, effect_size: float, nobs: int, alpha: float) -> float:
+        options = self._options
+        if options.draws and alpha * (options.n_resamples + 1) < 1:
+            raise ValueError(f"With n_resamples={options.n_resamples} no p-value reaches alpha={alpha:g}. Raise it.")
+        design = self._at(nobs)
+        geometry, fixed = design.geometry(self._standardize), self._signal(design)
+        rejections = 0
+        for seed in self._seeds:
+            rng = np.random.default_rng(seed)
+            errors = np.asarray(self._errors(rng, nobs), dtype=float)
+            if errors.shape != (nobs,) or not np.isfinite(errors).all():
+                raise ValueError(f"errors(rng, nobs) must return nobs = {nobs} finite numbers.")
+            signal = fixed
+            if signal is None:
+                signal = geometry.fitted(np.sqrt(geometry.eigenvalues) * rng.standard_normal(geometry.rank))
+            y = math.sqrt(effect_size * geometry.df) / norm(signal) * signal + errors
+            rejections += global_test(replace(design, y=y), replace(options, rng=rng)).pvalue <= alpha
+        return rejections / len(self._seeds)

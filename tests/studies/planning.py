@@ -1,0 +1,72 @@
+"""The power functions against simulation, where their assumptions hold."""
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from statsmodels_hd import power
+
+from .engine import Refit, grid, rejects
+
+# The test, the rows and columns, and the power function from the covariance or the fit.
+CASES = {
+    "F (2.5)": ("f", 1200, 240, lambda cov, full, beta: power.HDFTestPower(len(cov))),
+    "Zhong-Chen local (4.6)": (
+        "zhong-chen",
+        600,
+        300,
+        lambda cov, full, beta: power.ZhongChenPower(cov, beta, formula="local"),
+    ),
+    "Zhong-Chen fixed (A.20)": (
+        "zhong-chen",
+        80,
+        500,
+        lambda cov, full, beta: power.ZhongChenPower(cov, beta, formula="fixed"),
+    ),
+    "Zhong-Chen default": ("zhong-chen", 80, 500, lambda cov, full, beta: power.ZhongChenPower(cov, beta)),
+    "Guo-Cheng": ("guo-cheng", 400, 100, lambda cov, full, beta: power.GuoChengPower(cov, beta)),
+    "Wang-Xu (9)": (
+        "wang-xu",
+        150,
+        600,
+        lambda cov, full, beta: power.WangXuPower(full, direction=beta, standardize=False),
+    ),
+    "Goeman (10)": (
+        "goeman",
+        150,
+        600,
+        lambda cov, full, beta: power.GoemanPower(full, direction=beta, standardize=False),
+    ),
+}
+TARGETS = (0.2, 0.5, 0.8)
+
+
+def trial(rng, case, known_variance):
+    method, n, p, make = CASES[case]
+    cov, beta = linalg.toeplitz(0.3 ** np.arange(p)), np.random.default_rng(0).uniform(0, 1, p)
+    x = rng.standard_normal((n, p)) @ linalg.cholesky(cov)
+    refit = Refit(x)
+    planner = make(cov, refit.results, beta)
+    # The formulas for a fixed design measure the signal on it, and the others in the population.
+    strength = (x @ beta).var(ddof=1) if isinstance(planner, power.GoemanPower) else beta @ cov @ beta
+    effects = [planner.solve_power(nobs=n, power=target) for target in TARGETS]
+    options = {"method": method, "calibration": "exact" if method == "f" else "asymptotic", "standardize": False}
+    while True:
+        row = {}
+        for target, effect in zip(TARGETS, effects, strict=True):
+            y = x @ beta * np.sqrt(effect / strength) + rng.standard_normal(n)
+            test = refit(y).hd_global_test(**options)
+            row[target] = test.statistic * y.var(ddof=1) > test.critical_value() if known_variance else rejects(test)
+        yield row
+
+
+def tables(simulate):
+    settings = grid(case=CASES, known_variance=(False,))
+    settings.insert(2, {"case": "Zhong-Chen fixed (A.20)", "known_variance": True})
+    rows = [
+        {"power function": setting["case"] + ", σ² known" * setting["known_variance"]}
+        | {"n x p": "{} x {}".format(*CASES[setting["case"]][1:3])}
+        | {f"simulated at {target}": figures[target] for target in TARGETS}
+        for setting, figures in simulate(trial, settings, 600, 10)
+    ]
+    yield "planning", pd.DataFrame(rows)
