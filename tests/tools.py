@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import statsmodels.api as sm
 
+import statsmodels_hd as smhd
+
 # Each has mean zero and variance one.
 ERRORS = {
     "normal": lambda rng, n: rng.standard_normal(n),
@@ -62,12 +64,6 @@ def null_errors(x, kind):
     return lambda rng: rng.standard_normal(n) + rng.standard_normal(n)[groups], options
 
 
-def null_fit(rng, x, controls, errors):
-    """A fit on the first columns of x, of a response that is pure noise of the named kind."""
-    draw, options = null_errors(x, errors)
-    return fit(draw(rng), x[:, :controls], **options)
-
-
 def assert_rate(events, low, high=None):
     """The share of true events lies in [low, high], give or take three Monte Carlo standard errors."""
     high = low if high is None else high
@@ -84,3 +80,29 @@ def count_fit(rng, x, controls, kind):
         return sm.GLM(rng.binomial(1, 1 / (1 + np.exp(-eta))), design, sm.families.Binomial()).fit()
     mixing = rng.gamma(2, 0.5, len(x)) if kind == "overdispersed" else 1
     return sm.GLM(rng.poisson(3 * np.exp(eta) * mixing), design, sm.families.Poisson()).fit()
+
+
+class Refit:
+    """One fit whose data are overwritten for each replication.
+
+    The methods read the model's data when they are called, and none reads its coefficients. So this gives the
+    results of a new fit without its cost, and with one decomposition for as long as the regressors stay.
+    """
+
+    def __init__(self, x, intercept=True, **options):
+        exog = with_intercept(x) if intercept else x.copy()
+        self.results = smhd.OLS(np.arange(len(x), dtype=float), exog).fit(**options)
+
+    def __call__(self, y, x=None):
+        self.results.model.endog[:] = y
+        if x is not None:
+            self.results.model.exog[:, -x.shape[1] :] = x
+        return self.results
+
+
+def rejects(result):
+    return result.pvalue <= 0.05
+
+
+def covers(result, truth):
+    return result.lower <= truth <= result.upper

@@ -17,8 +17,8 @@ from .quadratic_form import AGREEMENT
 _STEP, _BEND = 0.08, 0.4
 _NODES = _STEP * np.arange(71)
 _NEGLIGIBLE = 1e-13
-# Beyond this range of saddle points the ratio is so near its maximum that rounding in K matters.
-_SADDLE_RANGE = np.log([1e-4, 1e4])
+# With a larger saddle point the ratio is so near its maximum that rounding in K matters.
+_LARGEST_SADDLE = 1e4
 _GRID = np.linspace(0, 1, 12)
 # The recurrence for this many matrices stays in the processor's cache.
 _IN_CACHE = 125
@@ -79,7 +79,7 @@ def upper_tails(matrices: Sequence[tuple[FloatArray, FloatArray]], ratios: Float
         return -0.5 * (stack.log_determinant(z, chosen) + spare * _log(z) + (df + 2) * _log(2 * s)) + np.log(2)
 
     with np.errstate(all="ignore"):
-        saddle, width = _saddles(log_integrand, len(order))
+        saddle, width = _saddles(log_integrand, len(order), 0.01 / df)
         sinh, cosh = np.sinh(_NODES), np.cosh(_NODES)
         height = log_integrand(saddle)
         path = saddle + width * (_BEND * (cosh[1:] - 1) + 1j * sinh[1:])
@@ -92,10 +92,10 @@ def upper_tails(matrices: Sequence[tuple[FloatArray, FloatArray]], ratios: Float
     return np.where(settled, np.minimum(tails, 1.0), np.nan)[np.argsort(order)]
 
 
-def _saddles(log_integrand: Any, count: int) -> tuple[FloatArray, FloatArray]:
+def _saddles(log_integrand: Any, count: int, smallest: float) -> tuple[FloatArray, FloatArray]:
     """Each hump's place and width, as columns. A grid closes in until its lowest three points form a parabola."""
     saddle, width = np.full((2, count), np.nan)
-    pending, ranges = np.arange(count), np.tile(_SADDLE_RANGE, (count, 1))
+    pending, ranges = np.arange(count), np.tile(np.log([smallest, _LARGEST_SADDLE]), (count, 1))
     for _ in range(10):
         grid = ranges[:, :1] + np.diff(ranges) * _GRID
         values = np.nan_to_num(log_integrand(np.exp(grid), pending), nan=np.inf)

@@ -49,7 +49,7 @@ def sequential_test(
         nobs=first.nobs,
         null_hypothesis="at each step, the regressors not yet kept have coefficients of zero",
         assumptions=first.assumptions,
-        context=first.context | {"Kept": listing(order[:count], 10) or "none"},
+        context=first.context | {"Needed": listing(order[:count], 10) or "none"},
         notes=list(dict.fromkeys([*notes, *first.notes, *last.notes])),
         null=last.null,
         n_resamples=last.n_resamples,

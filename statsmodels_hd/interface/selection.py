@@ -47,7 +47,9 @@ class Catalog:
         return self.names.inferred_type in ("integer", "mixed-integer")
 
     def _one(self, item: Any, argument: str) -> list[int] | None:
-        if isinstance(item, bool | np.bool_ | float | list | dict | set | np.ndarray) or item is None:
+        if pd.api.types.is_scalar(item) and pd.isna(item):  # As left by an identifier that could not be mapped.
+            return None
+        if isinstance(item, bool | np.bool_ | float | list | dict | set | np.ndarray):
             raise TypeError(f"{argument} takes names, formula terms, positions or a mask, and not {item!r}.")
         if isinstance(item, Integral) and not self._integer_labels:
             count = len(self.names)

@@ -150,4 +150,4 @@ class SequentialResult(HDTestResult):
         return {"Regressors needed": self.n_selected, "Level of each step": self.alpha}
 
     def _more_tables(self) -> list[Table]:
-        return [Table.of_frame(self.path)]
+        return [Table.of_frame(self.path.assign(added=["", *(str(step[0]) for step in self.steps[1:])]))]

@@ -8,7 +8,7 @@ from statsmodels_hd.calibration.quadratic_form import QuadraticForm
 from statsmodels_hd.calibration.tridiagonal import upper_tails
 
 
-@pytest.mark.parametrize("df", [4, 30, 122, 600])
+@pytest.mark.parametrize("df", [4, 30, 122, 600, 50_000])
 @given(seed=st.integers(0, 10**6))
 def test_recurrence_agrees_with_the_eigenvalues(df, seed):
     rng = np.random.default_rng(seed)

@@ -6,7 +6,7 @@ import statsmodels.api as sm
 
 from statsmodels_hd import HDWarning
 from statsmodels_hd.calibration import score_limit
-from tests.tools import assert_rate, factor_design, fit, null_fit, standardized
+from tests.tools import Refit, assert_rate, factor_design, fit, null_errors, rejects, standardized
 
 
 def goeman(x, e):
@@ -58,6 +58,13 @@ def test_few_clusters_warn(rng):
         full.hd_global_test()
 
 
+def rejections(rng, x, controls, errors, count, **options):
+    """Tests of a true null, with the first columns of x as controls."""
+    draw, covariance = null_errors(x, errors)
+    refit, options = Refit(x, **covariance), options | {"controls": slice(controls + 1), "n_resamples": 99, "rng": rng}
+    return [rejects(refit(draw(rng)).hd_global_test(**options)) for _ in range(count)]
+
+
 @pytest.mark.simulation
 @pytest.mark.parametrize(
     ("name", "controls", "errors"),
@@ -70,18 +77,14 @@ def test_few_clusters_warn(rng):
     ],
 )
 def test_size_of_the_default_on_real_designs(real, rng, name, controls, errors):
-    x = real.design(name)
-    fits = (null_fit(rng, x, controls, errors) for _ in range(600))
-    assert_rate([f.hd_global_test(add=x[:, controls:], n_resamples=99, rng=rng).pvalue <= 0.05 for f in fits], 0.05)
+    assert_rate(rejections(rng, real.design(name), controls, errors, 600), 0.05)
 
 
 @pytest.mark.simulation
 @pytest.mark.parametrize(("method", "p"), [("zhong-chen", 90), ("wang-xu", 90), ("guo-cheng", 20), ("f", 20)])
 def test_size_of_other_statistics_with_noisy_rows_of_high_leverage(rng, method, p):
     x = factor_design(rng, 60, 5 + p) * np.where(np.arange(60) < 3, 4, 1)[:, None]
-    options = {"add": x[:, 5:], "method": method, "calibration": "wild", "n_resamples": 99, "rng": rng}
-    pvalues = [null_fit(rng, x, 5, "unequal variance").hd_global_test(**options).pvalue for _ in range(500)]
-    assert_rate(np.array(pvalues) <= 0.05, 0.03, 0.075)
+    assert_rate(rejections(rng, x, 5, "unequal variance", 500, method=method, calibration="wild"), 0.03, 0.075)
 
 
 @pytest.mark.simulation

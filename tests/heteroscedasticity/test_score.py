@@ -3,7 +3,7 @@ import pytest
 import statsmodels.formula.api as smf
 
 from statsmodels_hd.heteroscedasticity import score_limit
-from tests.tools import ERRORS, assert_rate, factor_design, fit, make_frame, standardized
+from tests.tools import ERRORS, Refit, assert_rate, factor_design, fit, make_frame, standardized
 
 
 @pytest.mark.parametrize("columns", [None, 4, 90])
@@ -38,16 +38,16 @@ def test_rows_of_leverage_one_are_left_out(rng):
 @pytest.mark.simulation
 @pytest.mark.parametrize("errors", ERRORS)
 def test_size_for_errors_of_any_shape(real, rng, errors):
-    x = real.design("growth")
-    results = [fit(ERRORS[errors](rng, 90), x).het_test_score(n_resamples=99, rng=rng) for _ in range(400)]
+    refit = Refit(real.design("growth"))
+    results = [refit(ERRORS[errors](rng, 90)).het_test_score(n_resamples=99, rng=rng) for _ in range(400)]
     assert_rate([result.pvalue <= 0.05 for result in results], 0.03, 0.07)
 
 
 @pytest.mark.simulation
 def test_power_on_growth(real, rng):
     x = real.design("growth")
-    sd = np.exp(standardized(x)[:, 0] / 2)
-    results = [fit(sd * rng.normal(size=90), x).het_test_score(n_resamples=199, rng=rng) for _ in range(400)]
+    refit, sd = Refit(x), np.exp(standardized(x)[:, 0] / 2)
+    results = [refit(sd * rng.normal(size=90)).het_test_score(n_resamples=199, rng=rng) for _ in range(400)]
     assert_rate([result.pvalue <= 0.05 for result in results], 0.25, 1)
 
 

@@ -76,9 +76,10 @@ def test_sets_of_the_models_own_columns(frame):
 def test_the_scan_goes_on(frame):
     null = smf.ols("y ~ age", frame).fit()
     sets = {"typo": ["x1", "x2", "zz"], "empty": [], "small": ["x1"], "flat": ["flat", "age"], "good": ["x1", "x2"]}
+    sets["unmapped"] = pd.Series(["x1", "x2", None])
     sets["wide"] = list(frame.filter(like="x"))
     table = null.hd_set_test(sets, add=frame, method="f", min_size=2, correction="bonferroni")
-    reasons = ["unknown member: zz", "too few", "too few", "nothing left to test", "", "does not apply"]
+    reasons = ["unknown member: zz", "too few", "too few", "nothing left to test", "", "1 unknown", "does not apply"]
     assert all(reason in note for reason, note in zip(reasons, table["note"], strict=True))
     assert table["pvalue"].dropna().to_dict() == table["pvalue_adjusted"].dropna().to_dict() != {}
     assert not table["reject"].drop("good").any()

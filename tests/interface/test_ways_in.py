@@ -10,7 +10,7 @@ from statsmodels.regression.linear_model import OLSResults
 
 import statsmodels_hd as smhd
 from statsmodels_hd.geometry.tall import TallGeometry
-from tests.tools import fit, formula_for, make_frame
+from tests.tools import Refit, fit, formula_for, make_frame
 
 
 def run(code, *arguments):
@@ -52,6 +52,13 @@ def test_a_call_leaves_no_trace_in_the_fit_or_the_data(rng):
     full.hd_global_test(add=block)
     assert pickle.dumps(full) == before
     assert b"statsmodels_hd" not in before
+
+
+def test_new_data_in_a_fit_give_the_results_of_a_new_fit(rng):
+    x, z, (y, w) = rng.normal(size=(30, 4)), rng.normal(size=(30, 4)), rng.normal(size=(2, 30))
+    refit = Refit(x)
+    for response, regressors in ((y, x), (w, x), (w, z)):
+        assert refit(response, regressors).fve_ci().pvalue == pytest.approx(fit(response, regressors).fve_ci().pvalue)
 
 
 def test_calls_share_one_decomposition_until_the_data_change(rng, monkeypatch):

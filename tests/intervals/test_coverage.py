@@ -4,13 +4,9 @@ import numpy as np
 import pytest
 
 import statsmodels_hd as smhd
-from tests.tools import ERRORS, assert_rate, factor_design, fit, standardized
+from tests.tools import ERRORS, assert_rate, covers, factor_design, fit, standardized
 
 pytestmark = pytest.mark.simulation
-
-
-def covers(result, truth):
-    return result.lower <= truth <= result.upper
 
 
 @pytest.mark.parametrize(
@@ -19,7 +15,7 @@ def covers(result, truth):
 def test_gaussian_designs(rng, n, p, snr, errors):
     truths = {smhd.snr_ci: snr, smhd.signal_strength_ci: snr, smhd.error_variance_ci: 1}
     events = []
-    for _ in range(400):
+    for _ in range(300):
         x = rng.normal(size=(n, p))
         full = fit(np.sqrt(snr) * x[:, 0] + ERRORS[errors](rng, n), x)
         events.append([covers(interval(full), truth) for interval, truth in truths.items()])

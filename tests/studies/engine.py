@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 import statsmodels_hd as smhd
-from tests.tools import with_intercept
 
 
 def grid(**levels):
@@ -83,29 +82,3 @@ def compared(published, figure, their_replications, rounding, is_rate=True):
 def beside(name, comparison):
     """The columns of one comparison, in a table that has several."""
     return {f"{name} {column}": text for column, text in comparison.items()}
-
-
-class Refit:
-    """One fit whose data are overwritten for each replication.
-
-    The methods read the model's data when they are called, and none reads its coefficients. So this gives the
-    results of a new fit without its cost, and with one decomposition for as long as the regressors stay.
-    """
-
-    def __init__(self, x, intercept=True, **options):
-        exog = with_intercept(x) if intercept else x.copy()
-        self.results = smhd.OLS(np.arange(len(x), dtype=float), exog).fit(**options)
-
-    def __call__(self, y, x=None):
-        self.results.model.endog[:] = y
-        if x is not None:
-            self.results.model.exog[:, -x.shape[1] :] = x
-        return self.results
-
-
-def rejects(result):
-    return result.pvalue <= 0.05
-
-
-def covers(result, truth):
-    return result.lower <= truth <= result.upper

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 import statsmodels_hd as smhd
+from tests.tools import Refit, covers
 
-from .engine import Refit, beside, compared, covers
+from .engine import beside, compared
 
 SIZES = [(n, p) for n in (400, 800) for p in (4, n // 6, n // 4, n * 2 // 5)]
 # In thousandths, for each of SIZES: the coverage of CR2 and CR1, or the coverage and the length.

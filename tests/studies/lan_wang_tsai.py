@@ -11,8 +11,9 @@ import pandas as pd
 from scipy import linalg
 
 from statsmodels_hd.calibration.score_limit import matrix_root
+from tests.tools import Refit, rejects
 
-from .engine import Refit, beside, compared, grid, rejects
+from .engine import beside, compared, grid
 
 # In thousandths. Rows are n = 100, 200 by p = 200, 500, 1000; columns are normal, mixture by q = 0, 8, 15.
 PUBLISHED = {

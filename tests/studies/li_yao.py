@@ -3,7 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from .engine import Refit, beside, compared, rejects
+from tests.tools import Refit, rejects
+
+from .engine import beside, compared
 
 RATIOS = (0.05, 0.1, 0.3, 0.5, 0.7, 0.9)
 # By table, n and the columns that drive the variance: ALRT and CVT for each ratio, the last ones if fewer.

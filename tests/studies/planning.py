@@ -5,8 +5,9 @@ import pandas as pd
 from scipy import linalg
 
 from statsmodels_hd import power
+from tests.tools import Refit, rejects
 
-from .engine import Refit, grid, rejects
+from .engine import grid
 
 # The test, the rows and columns, and the power function from the covariance or the fit.
 CASES = {

@@ -5,9 +5,9 @@ import pandas as pd
 
 import statsmodels_hd as smhd
 from tests import data
-from tests.tools import ERRORS, standardized
+from tests.tools import ERRORS, Refit, covers, rejects, standardized
 
-from .engine import Refit, covers, grid, rejects, tabulate
+from .engine import grid, tabulate
 
 DESIGNS = ("60 x 4", "90 x 61", "100 x 90", "growth", "star98")
 

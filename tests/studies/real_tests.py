@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from tests import data
-from tests.tools import count_fit, null_errors, standardized
+from tests.tools import Refit, count_fit, null_errors, rejects, standardized
 
-from .engine import Refit, grid, rejects, tabulate
+from .engine import grid, tabulate
 
 DESIGNS = ("riboflavin", "eye", "wheat", "growth")
 ERRORS = ("normal", "t5", "exponential", "log-normal", "unequal variance", "clusters of 3")

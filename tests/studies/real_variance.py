@@ -4,9 +4,9 @@ import numpy as np
 from statsmodels.stats.diagnostic import het_breuschpagan
 
 from tests import data
-from tests.tools import ERRORS, residual_maker, standardized, with_intercept
+from tests.tools import ERRORS, Refit, rejects, residual_maker, standardized, with_intercept
 
-from .engine import Refit, grid, rejects, tabulate
+from .engine import grid, tabulate
 
 REAL = ("growth", "eminent_domain", "star98")
 

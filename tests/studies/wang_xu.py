@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import signal
 
-from tests.tools import residual_maker
+from tests.tools import Refit, rejects, residual_maker
 
-from .engine import Refit, grid, rejects, tabulate
+from .engine import grid, tabulate
 
 Q, P = 10, 1000
 AS_PUBLISHED = {"calibration": "asymptotic", "standardize": False}

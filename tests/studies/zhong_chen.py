@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from .engine import Refit, beside, compared, rejects
+from tests.tools import Refit, rejects
+
+from .engine import beside, compared
 
 # By n, p and T: the size, then (SNR, power) for three non-sparse and three sparse β. Rates are in percent.
 SIMPLE = {
