@@ -12,6 +12,8 @@ from ..shared.memory import MemoryLimitError
 from ..shared.messages import HDWarning, NotApplicableError, warn
 from . import intervals, variance_tests
 from .coefficient_tests import hd_global_test
+from .fit import Fit
+from .request import Added
 
 
 def hd_summary(
@@ -43,7 +45,7 @@ def hd_summary(
     -------
     HDSummary
     """
-    block = {"terms": terms, "controls": controls, "add": add}
+    block = {"terms": terms, "controls": controls, "add": None if add is None else Added.read(Fit.read(results), add)}
     draws = {"n_resamples": n_resamples, "rng": rng}
     level = {"alpha": check_alpha(alpha)}
     calls: list[tuple[Callable[..., HDResult], dict[str, Any]]] = [

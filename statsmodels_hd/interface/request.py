@@ -1,6 +1,6 @@
 """From a fit and the user's arguments to a Design."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -38,6 +38,22 @@ class Columns:
         )
 
 
+@dataclass(frozen=True, eq=False)
+class Added:
+    """A block from outside the model, read. Requests that are given the same one share its decompositions."""
+
+    columns: Columns
+    catalog: Catalog
+    geometries: dict[bool, Geometry] = field(default_factory=dict)
+
+    @classmethod
+    def read(cls, fit: Fit, add: Any) -> "Added":
+        if isinstance(add, cls):
+            return add
+        block, catalog = read_block(fit, add, "add")
+        return cls(Columns(block, catalog.names), catalog)
+
+
 class Request:
     """One call on one fit: it resolves the arguments, and makes a Design for any split into tested and kept."""
 
@@ -48,12 +64,11 @@ class Request:
         self.model_catalog = Catalog(fit.names, fit.terms)
         self.intercept = Intercept.of(fit)
         self._check_text_columns()
-        self.added = add is not None
+        self.added = None if add is None else Added.read(fit, add)
         # What can be tested: the added block if there is one, and otherwise the model's columns.
         self.candidates, self.catalog = self.model, self.model_catalog
         if self.added:
-            block, self.catalog = read_block(fit, add, "add")
-            self.candidates = Columns(block, self.catalog.names)
+            self.candidates, self.catalog = self.added.columns, self.added.catalog
         self.cells: Cells | None = None if cells is None else read_cells(fit, cells)
         self._describe_fit()
 
@@ -148,7 +163,9 @@ class Request:
 
         coefficients = check_coefficients(value, tested.names, "value")
         geometries: dict[bool, Geometry]
-        if tested.positions is None or also_kept is not None:
+        if self.added and tested is self.candidates and self.cells is None and also_kept is None:
+            controls, geometries = projection(fit.whitener), self.added.geometries
+        elif tested.positions is None or also_kept is not None:
             controls, geometries = projection(fit.whitener), {}
         else:
             key = (tested.positions.tobytes(), kept.tobytes(), self.cells and self.cells.codes.tobytes())
@@ -164,7 +181,7 @@ class Request:
             errors=fit.errors,
             cells=self.cells,
             value=coefficients if coefficients.any() else None,
-            added=self.added,
+            added=self.added is not None,
             notes=Notes(self.notes),
             geometries=geometries,
         )

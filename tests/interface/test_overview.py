@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import statsmodels_hd as smhd
+from statsmodels_hd.geometry.wide import WideGeometry
 from tests.tools import fit
 
 
@@ -30,6 +31,15 @@ def test_what_does_not_apply_is_listed_with_the_reason(case):
     assert list(summary.results) == ["hd_global_test", "fve_ci", "snr_ci"]
     assert summary.summary_frame()["reason"].dropna().str.contains("no residual degrees of freedom").sum() == 6
     assert "Does not apply" in str(summary)
+
+
+def test_an_added_block_is_decomposed_once(case, monkeypatch):
+    built, build = [], WideGeometry.__init__
+    monkeypatch.setattr(WideGeometry, "__init__", lambda *arguments: built.append(build(*arguments)))
+    null = fit(case[1], case[0][:, :2])
+    summary = null.hd_summary(add=case[0][:, 2:])
+    assert len(built) == 1
+    assert summary.results["snr_ci"].lower == null.snr_ci(add=case[0][:, 2:]).lower
 
 
 def test_a_shared_doubt_warns_once(case):

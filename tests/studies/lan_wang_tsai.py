@@ -52,7 +52,7 @@ def trial(rng, table, n, p, q):
 
 def tables(simulate):
     rows = []
-    for setting, figures in simulate(trial, grid(table=(1, 2), n=LEVELS["n"], p=LEVELS["p"], q=LEVELS["q"]), 1000, 50):
+    for setting, figures in simulate(trial, grid(table=(1, 2), n=LEVELS["n"], p=LEVELS["p"], q=LEVELS["q"]), 800, 50):
         for errors in LEVELS["errors"]:
             rows.append(setting | {"errors": errors})
             position = grid(**LEVELS).index({name: rows[-1][name] for name in LEVELS})

@@ -82,10 +82,10 @@ def _paired(outcomes):
 
 
 def tables(simulate):
-    settings = grid(errors=("normal",), design=DESIGNS, snr=(0.02, 1, 20))
-    settings += grid(errors=("t5", "exponential"), design=DESIGNS, snr=(0.02, 20))
+    outcomes = simulate(coverage, grid(errors=("normal",), design=DESIGNS, snr=(0.02, 1, 20)), 800)
+    settings = grid(errors=("t5", "exponential"), design=DESIGNS, snr=(0.02, 20))
     settings += grid(errors=("log-normal",), design=DESIGNS[:2], snr=(1,))
-    yield "coverage", _paired(simulate(coverage, settings, 800))
+    yield "coverage", _paired(outcomes + simulate(coverage, settings, 500))
     settings = grid(design=("riboflavin", "eye"), method=("reml",), fve=(0, 0.5, 0.95))
     settings += grid(design=("150 x 300",), method=("eigenprism", "moments"), fve=(0, 0.5, 0.95))
     yield "coverage_wide", tabulate(simulate(wide, settings, 600))

@@ -42,4 +42,4 @@ def trial(rng, covariance, n, beta, errors):
 def tables(simulate):
     betas = ("zero", "dense, SNR 10", "dense, SNR 30", "sparse, SNR 30")
     settings = grid(covariance=("identity", "Toeplitz", "equal"), n=(50, 100), beta=betas, errors=("t8", "chi-squared"))
-    yield "wang_xu", tabulate(simulate(trial, settings, 400, 40))
+    yield "wang_xu", tabulate(simulate(trial, settings, 300, 30))
