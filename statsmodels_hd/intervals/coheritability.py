@@ -35,7 +35,10 @@ class CosinePivot(Pivot):
         return max(float(weights @ self.linear @ weights), 0.0) + max(float(weights @ self.noise @ weights), 1e-24)
 
     def _score(self, candidate: float) -> float:
-        return (self.estimate - candidate) * self.lengths / math.sqrt(self.variance(candidate))
+        # At the observed angle the variance is too small whenever the vectors happen to line up. Like Fisher's z, this
+        # takes it halfway to the candidate's angle.
+        wider = max(candidate * (self.inside - candidate), 0.0) * max(self.linear[2, 2], 0.0)
+        return (self.estimate - candidate) * self.lengths / math.sqrt(self.variance(candidate) + wider)
 
     def tails(self, candidate: float) -> tuple[float, float]:
         # With a weak signal the score turns back towards the ends. A candidate stands if one further out does.

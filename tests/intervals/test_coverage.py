@@ -60,3 +60,10 @@ def test_two_samples(rng, paired):
         covered.append(covers(one.coheritability_ci(fit(z @ second + f, z)), 0.6))
     assert_rate(rejected, 0.05)
     assert_rate(covered, 0.92, 1)
+
+
+@pytest.mark.filterwarnings("ignore:The coefficients of one fit")
+def test_coheritability_of_few_weak_coefficients(rng):
+    x, z = rng.normal(size=(2, 60, 2))
+    pairs = ((fit(x @ [0.7, 0] + e, x), fit(z @ [0.3, 0.4] + f, z)) for e, f in rng.normal(size=(400, 2, 60)))
+    assert_rate([covers(one.coheritability_ci(two), 0.6) for one, two in pairs], 0.95, 0.975)

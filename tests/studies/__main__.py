@@ -3,15 +3,16 @@
 import argparse
 import tempfile
 import time
+from importlib import import_module
 from pathlib import Path
 
 from tests import data
 
-from . import guo_cheng, lan_wang_tsai, li_yao, planning, real_intervals, real_tests, real_variance, wang_xu, zhong_chen
 from .engine import Simulator
 
-MODULES = (real_tests, real_intervals, real_variance, guo_cheng, zhong_chen, li_yao, lan_wang_tsai, wang_xu, planning)
-STUDIES = {module.__name__.rpartition(".")[2]: module for module in MODULES}
+# Those that start with "real" need the real data sets.
+STUDIES = ["real_tests", "real_intervals", "real_pairs", "real_variance", "planning"]
+STUDIES += ["guo_cheng", "zhong_chen", "li_yao", "lan_wang_tsai", "wang_xu"]
 TABLES = Path(__file__).parents[2] / "docs" / "tables"
 
 
@@ -32,7 +33,9 @@ def main():
                 print(f"{name}: skipped, because the real data sets are absent; set STATSMODELS_HD_DATA")
                 continue
             start = time.monotonic()
-            for title, table in STUDIES[name].tables(Simulator(arguments.quick, arguments.jobs)):
+            for title, table in import_module(f".{name}", __package__).tables(
+                Simulator(arguments.quick, arguments.jobs)
+            ):
                 table.to_csv(folder / f"{title}.csv", index=False)
                 print(f"{name}: {title}.csv, {len(table)} rows, after {time.monotonic() - start:.0f} s", flush=True)
 

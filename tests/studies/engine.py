@@ -53,6 +53,7 @@ def _figures(trial, setting, replications, per_design):
     rows = []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", smhd.HDWarning)
+        warnings.filterwarnings("ignore", "The design matrix is rank-deficient")
         for index in range(replications):
             if index == 0 or (per_design > 1 and index % per_design == 0):
                 stream = trial(rng, **setting)
@@ -82,3 +83,13 @@ def compared(published, figure, their_replications, rounding, is_rate=True):
 def beside(name, comparison):
     """The columns of one comparison, in a table that has several."""
     return {f"{name} {column}": text for column, text in comparison.items()}
+
+
+def paired(outcomes):
+    """Each cell as published / default."""
+    rows = []
+    for setting, figures in outcomes:
+        names = dict.fromkeys(name.rpartition(" ")[0] for name in figures)
+        pairs = {name: [figures[f"{name} {label}"].mean for label in ("published", "default")] for name in names}
+        rows.append(setting | {name: "{:.3f} / {:.3f}".format(*pair) for name, pair in pairs.items()})
+    return pd.DataFrame(rows)
