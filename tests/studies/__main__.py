@@ -33,9 +33,8 @@ def main():
                 print(f"{name}: skipped, because the real data sets are absent; set STATSMODELS_HD_DATA")
                 continue
             start = time.monotonic()
-            for title, table in import_module(f".{name}", __package__).tables(
-                Simulator(arguments.quick, arguments.jobs)
-            ):
+            study = import_module(f".{name}", __package__)
+            for title, table in study.tables(Simulator(arguments.quick, arguments.jobs)):
                 table.to_csv(folder / f"{title}.csv", index=False)
                 print(f"{name}: {title}.csv, {len(table)} rows, after {time.monotonic() - start:.0f} s", flush=True)
 

@@ -20,11 +20,11 @@ CASES = {
     ),
     "Zhong-Chen fixed (A.20)": (
         "zhong-chen",
-        80,
-        500,
+        200,
+        2000,
         lambda cov, full, beta: power.ZhongChenPower(cov, beta, formula="fixed"),
     ),
-    "Zhong-Chen default": ("zhong-chen", 80, 500, lambda cov, full, beta: power.ZhongChenPower(cov, beta)),
+    "Zhong-Chen default": ("zhong-chen", 200, 2000, lambda cov, full, beta: power.ZhongChenPower(cov, beta)),
     "Guo-Cheng": ("guo-cheng", 400, 100, lambda cov, full, beta: power.GuoChengPower(cov, beta)),
     "Wang-Xu (9)": (
         "wang-xu",
@@ -44,12 +44,17 @@ TARGETS = (0.2, 0.5, 0.8)
 
 def trial(rng, case, known_variance):
     method, n, p, make = CASES[case]
-    cov, beta = linalg.toeplitz(0.3 ** np.arange(p)), np.random.default_rng(0).uniform(0, 1, p)
-    x = rng.standard_normal((n, p)) @ linalg.cholesky(cov)
+    x, beta = rng.standard_normal((n, p)), np.random.default_rng(0).uniform(0, 1, p)
+    # A.20 needs n β'Σ³β to be small beside β'Σβ tr Σ² (A.16), and so many independent columns.
+    cov, strength = np.ones(p), beta @ beta
+    if p < 10 * n:
+        cov = linalg.toeplitz(0.3 ** np.arange(p))
+        x, strength = x @ linalg.cholesky(cov), beta @ cov @ beta
     refit = Refit(x)
     planner = make(cov, refit.results, beta)
     # The formulas for a fixed design measure the signal on it, and the others in the population.
-    strength = (x @ beta).var(ddof=1) if isinstance(planner, power.GoemanPower) else beta @ cov @ beta
+    if isinstance(planner, power.GoemanPower):
+        strength = (x @ beta).var(ddof=1)
     effects = [planner.solve_power(nobs=n, power=target) for target in TARGETS]
     options = {"method": method, "calibration": "exact" if method == "f" else "asymptotic", "standardize": False}
     while True:
