@@ -1,8 +1,11 @@
 """Simulated data and Monte Carlo tolerances, for the tests and the studies."""
 
+from itertools import islice
+
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
+from scipy import signal, special
 
 import statsmodels_hd as smhd
 
@@ -72,6 +75,11 @@ def assert_rate(events, low, high=None):
     assert bounds[0] <= rate <= bounds[1], f"{rate:.4f} is outside [{bounds[0]:.4f}, {bounds[1]:.4f}]"
 
 
+def repeated(trial, count):
+    """The first replications of a study's trial."""
+    return pd.DataFrame(islice(trial, count))
+
+
 def count_fit(rng, x, controls, kind):
     """A logistic or Poisson fit on the first columns of x, of a response that depends on the first alone."""
     design = with_intercept(standardized(x)[:, :controls])
@@ -106,3 +114,46 @@ def rejects(result):
 
 def covers(result, truth):
     return result.lower <= truth <= result.upper
+
+
+def carriers(rng, n, counts):
+    """Columns of zeros and ones, with these numbers of ones."""
+    block = np.zeros((n, len(counts)))
+    for column, count in enumerate(counts):
+        block[rng.choice(n, count, replace=False), column] = 1
+    return block
+
+
+def hard_fit(rng, outcome, rows, shift=0.0, **options):
+    """A null fit on one normal control, of an outcome that is discrete, skewed or of unequal variance.
+
+    `rows` has one number a row, which the unequal variances follow. `shift` is added to the linear predictor.
+    """
+    n = len(rows)
+    z, relative = rng.standard_normal(n), rows / rows.max()
+    kind, _, model = outcome.partition(", ")
+    if kind.startswith("binary"):
+        rate = float(kind.removeprefix("binary ").removesuffix("%")) / 100
+        if model == "Logit":
+            y = rng.binomial(1, special.expit(special.logit(rate) + z / 2 + shift))
+        else:
+            y = rng.binomial(1, np.minimum(rate * (1 + np.tanh(z) / 2) * np.exp(shift), 1))
+    elif kind == "counts":
+        y = rng.poisson(0.1 * np.exp(z / 2 + shift))
+    else:
+        errors = ERRORS[kind.removeprefix("zero-inflated ")](rng, n)
+        if kind.startswith("zero-inflated"):
+            errors = (errors + 0.77) * rng.binomial(1, 0.2, n) / 0.55
+        scale = {"": 1, "noisy carriers": 1 + 2 * relative, "quiet carriers": 1 / (1 + 2 * relative)}[model]
+        y = shift + scale * errors
+    if np.count_nonzero(y) < 3:  # Too few events to fit the null model.
+        return hard_fit(rng, outcome, rows, shift, **options)
+    if model in ("Logit", "Poisson"):
+        return getattr(sm, model)(y, with_intercept(z)).fit(disp=0, **options)
+    return fit(y, z, **options)
+
+
+def series(rng, shape, ar=(), ma=()):
+    """Stationary ARMA columns with normal shocks."""
+    shocks = rng.standard_normal((shape[0] + 100, *shape[1:]))
+    return signal.lfilter([1, *ma], [1, *(-a for a in ar)], shocks, axis=0)[100:]

@@ -38,6 +38,10 @@ class Kernel:
     factor: FloatArray | None = None
     diagonal: FloatArray | None = None
 
+    def diagonal_of(self, rows: FloatArray) -> FloatArray:
+        """The diagonal of each F diag(w) F' on these rows of U."""
+        return (rows if self.rotation is None else rows @ self.rotation) ** 2 @ self.weights
+
 
 def affordable(clusters: IntArray | None) -> bool:
     return clusters is None or int(np.sum(np.bincount(clusters) ** 2)) <= _MOST_PAIRS
@@ -55,14 +59,12 @@ def _members(nobs: int, clusters: IntArray | None) -> list[IntArray]:
 def _kernel_blocks(geometry: Geometry, kernel: Kernel, members: list[IntArray]) -> list[FloatArray]:
     """The entries of F diag(w) F' within clusters, as arrays of shape (form, cluster, row, row)."""
     weights, rotation = kernel.weights, kernel.rotation
-
-    def rotated(rows: FloatArray) -> FloatArray:
-        return rows if rotation is None else rows @ rotation
-
     if kernel.factor is None and members[-1].shape[1] == 1:
-        diagonal = np.vstack(geometry.reduce_basis(lambda rows, _: [rotated(rows) ** 2 @ weights], operator.add))
+        diagonal = np.vstack(geometry.reduce_basis(lambda rows, _: [kernel.diagonal_of(rows)], operator.add))
         return [diagonal.T[:, :, None, None]]
-    factor = rotated(geometry.basis) if kernel.factor is None else kernel.factor
+    factor = kernel.factor
+    if factor is None:
+        factor = geometry.basis if rotation is None else geometry.basis @ rotation
     return [np.stack([(factor[rows] * w) @ factor[rows].swapaxes(1, 2) for w in weights.T]) for rows in members]
 
 
@@ -70,6 +72,8 @@ def _solve(controls: Projection, members: list[IntArray], targets: list[FloatArr
     """The blocks D for which MDM equals the targets within clusters, by conjugate gradients."""
     bases = [controls.basis[rows] for rows in members]
     forms, rank = len(targets[0]), controls.rank
+    if not rank:
+        return targets
     splits = np.cumsum([target.size for target in targets])[:-1]
 
     def flatten(blocks: Sequence[FloatArray]) -> FloatArray:
@@ -107,32 +111,55 @@ def _solve(controls: Projection, members: list[IntArray], targets: list[FloatArr
     return unflatten(solution)
 
 
+def hollowing_blocks(controls: Projection, members: list[IntArray], targets: list[FloatArray]) -> list[FloatArray]:
+    """D for each form, given its entries within clusters (which are overwritten), up to a multiple of the identity."""
+    # Multiples of M are taken out first. They change no ratio, and the ridge must not act on them.
+    means = sum(np.einsum("fcii->f", target) for target in targets) / controls.df
+    for target, rows in zip(targets, members, strict=True):
+        basis = controls.basis[rows]
+        target -= np.multiply.outer(means, np.eye(rows.shape[1]) - basis @ basis.swapaxes(1, 2))
+    sizes = np.sqrt(sum(np.einsum("fcij,fcij->f", target, target) for target in targets))
+    sizes = np.where(sizes > 0, sizes, 1.0)[:, None, None, None]
+    return [block * sizes for block in _solve(controls, members, [t / sizes for t in targets])]
+
+
+def hollowing_diagonals(controls: Projection, diagonals: FloatArray) -> FloatArray:
+    """`hollowing_blocks` for independent rows, with one form's diagonal in each row."""
+    members = _members(controls.nobs, None)
+    return hollowing_blocks(controls, members, [diagonals[:, :, None, None].copy()])[0][:, :, 0, 0]
+
+
+def uninformative_squares(resid: FloatArray, slopes: FloatArray | None, norms: FloatArray | None) -> FloatArray:
+    """The part of the squares of unit residual vectors that says nothing of their mean.
+
+    That is all of them, unless the response has two values. Then the mean fixes the variance, and the part that is
+    linear in the residuals is evidence. `norms` are those that the vectors had, relative to the observed one.
+    """
+    if slopes is None:
+        return resid**2
+    return resid * (resid - (slopes if norms is None else slopes / norms[:, None]))
+
+
 class Recentring:
     """e'De for each form of a kernel, up to a multiple of e'e."""
 
-    def __init__(self, geometry: Geometry, kernel: Kernel, clusters: IntArray | None) -> None:
-        controls = geometry.controls
-        self.members, self.diagonal = _members(controls.nobs, clusters), kernel.diagonal
-        targets = _kernel_blocks(geometry, kernel, self.members)
-        # Multiples of M are taken out first. They change no ratio, and the ridge must not act on them.
-        means = sum(np.einsum("fcii->f", target) for target in targets) / controls.df
-        for target, rows in zip(targets, self.members, strict=True):
-            basis = controls.basis[rows]
-            target -= np.multiply.outer(means, np.eye(rows.shape[1]) - basis @ basis.swapaxes(1, 2))
-        sizes = np.sqrt(sum(np.einsum("fcij,fcij->f", target, target) for target in targets))
-        sizes = np.where(sizes > 0, sizes, 1.0)[:, None, None, None]
-        self.blocks = [block * sizes for block in _solve(controls, self.members, [t / sizes for t in targets])]
+    def __init__(
+        self, geometry: Geometry, kernel: Kernel, clusters: IntArray | None, slopes: FloatArray | None = None
+    ) -> None:
+        self.members, self.diagonal, self.slopes = _members(geometry.nobs, clusters), kernel.diagonal, slopes
+        self.blocks = hollowing_blocks(geometry.controls, self.members, _kernel_blocks(geometry, kernel, self.members))
 
-    def __call__(self, resid: FloatArray) -> FloatArray:
+    def __call__(self, resid: FloatArray, norms: FloatArray | None = None) -> FloatArray:
         """One row for each residual vector, and one column for each form."""
         total = np.zeros((len(resid), len(self.blocks[0])))
         if self.diagonal is not None:
-            total += resid**2 @ self.diagonal
+            total += uninformative_squares(resid, self.slopes, norms) @ self.diagonal
         for rows, blocks in zip(self.members, self.blocks, strict=True):
             if rows.shape[1] == 1:
                 singles = resid if len(rows) == resid.shape[1] else resid[:, rows[:, 0]]
-                weights = blocks[:, :, 0, 0].T
-                total += np.vstack([singles[part] ** 2 @ weights for part in slices(len(resid), 2**17 // len(rows))])
+                for part in slices(len(resid), 2**17 // len(rows)):
+                    squares = uninformative_squares(singles[part], self.slopes, None if norms is None else norms[part])
+                    total[part] += squares @ blocks[:, :, 0, 0].T
             else:
                 parts = resid.T[rows]
                 total += np.column_stack([np.einsum("cid,cid->d", block @ parts, parts) for block in blocks])

@@ -1,4 +1,4 @@
-"""Null residuals drawn by sign changes or permutations, and the p-values that follow."""
+"""Null residuals drawn by coins or permutations, and the p-values that follow."""
 
 from collections.abc import Callable, Iterator
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from ..geometry.projection import Projection
 from ..shared.memory import slices
-from ..shared.types import FloatArray, IntArray
+from ..shared.types import FloatArray, IntArray, UIntArray
 
 # Draws that equal the observed statistic up to rounding count as at least as extreme.
 _TIE = 1e-10
@@ -20,21 +20,10 @@ def batch_sizes(n_resamples: int, width: int, floats: int = 2**17) -> Iterator[i
     return (batch.stop - batch.start for batch in slices(n_resamples, step))
 
 
-def random_signs(rng: np.random.Generator, size: int, units: int) -> IntArray:
-    """Rows of independent signs. Whole words are drawn for each row, so the batch size does not alter the stream."""
-    words = rng.integers(0, 2**64, (size, (units + 63) // 64), dtype=np.uint64).astype("<u8", copy=False)
-    return 2 * np.unpackbits(words.view(np.uint8), axis=1, count=units).view(np.int8) - 1
-
-
-def wild(controls: Projection, errors: FloatArray, clusters: IntArray | None, rng: np.random.Generator) -> Draw:
-    """M(s * errors), with one random sign s for each row, or for each cluster."""
-    units = len(errors) if clusters is None else int(clusters.max()) + 1
-
-    def draw(size: int) -> FloatArray:
-        signs = random_signs(rng, size, units)
-        return controls.remove((signs if clusters is None else signs[:, clusters]) * errors)
-
-    return draw
+def toss(rng: np.random.Generator, size: int, units: int) -> UIntArray:
+    """Rows of uniform coins. Whole words are drawn for each row, so the batch size does not alter the stream."""
+    words = rng.integers(0, 2**64, (size, (units + 1) // 2), dtype=np.uint64).astype("<u8", copy=False)
+    return words.view("<u4")[:, :units]
 
 
 def permutations(values: FloatArray, size: int, rng: np.random.Generator) -> FloatArray:

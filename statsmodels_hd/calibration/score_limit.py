@@ -1,28 +1,107 @@
-"""Wild draws for tall data, taken directly as scores at a cost free of n.
+"""Wild draws taken directly as scores, at a cost free of n.
 
-The score of a wild draw is a sum of one signed vector for each row or cluster. The longest few keep their random
-signs, so that an outlier or a rare dummy is treated exactly. The many others are replaced by their normal limit.
+The score of a draw is a sum of one vector for each row or cluster. Those that matter are drawn one by one, so that an
+outlier or a rare dummy is treated exactly. On tall data the many others enter by their normal limit. Where a few rows
+carry all the tested columns, the others are held fixed.
 """
 
 import operator
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from ..geometry.block import add_each
+from ..geometry.projection import Projection
 from ..geometry.tall import TallGeometry
 from ..shared.memory import require
-from ..shared.types import FloatArray, IntArray
-from .resampling import Draw, random_signs
+from ..shared.messages import plural
+from ..shared.types import FloatArray, IntArray, UIntArray
+from .pairs import Pairs
+from .wild import ClusterLaw, RowLaw
 
 EXACT_UNITS = 256
 _FEWEST_UNITS = 4000
 # The limit overstates the variance of a quadratic form by about 3 * dimension / units.
 _UNITS_PER_DIMENSION = 50
+# The excess kurtosis that the normal part may hide: in all, and for each column.
+_KURTOSIS, _KURTOSIS_PER_COLUMN = 0.05, 0.005
+# Carriers weigh this many times as much as any other row, and leave the others this share of one column.
+_GAP, _BACKGROUND = 10.0, 0.2
+_CARRIER_LEVERAGE, _EXCESS_NOISE = 0.1, 0.04
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """Σ terms' pairs(coins) @ vectors + normals @ root + fixed, for errors whose other rows have `rest` as squares."""
+
+    terms: list[tuple[Pairs, FloatArray]]
+    root: FloatArray
+    fixed: FloatArray | float
+    rest: float
+    # Which coin each unit takes, if some share one.
+    coin_of: IntArray | None = None
+
+    @property
+    def coins(self) -> int:
+        return len(self.terms[0][1]) if self.coin_of is None else int(self.coin_of.max()) + 1
+
+    def __call__(self, coins: UIntArray, normals: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The scores, and the values that the first term drew."""
+        values = [pairs(coins if self.coin_of is None else coins[:, self.coin_of]) for pairs, _ in self.terms]
+        scores = sum(drawn @ vectors for drawn, (_, vectors) in zip(values, self.terms, strict=True))
+        return scores + self.fixed + normals @ self.root, values[0]
+
+
+def carriers(weights: FloatArray, controls: Projection) -> IntArray | None:
+    """The few rows that carry the tested columns, if any do. `weights` sums the squares of the unit-norm columns."""
+    most = min(EXACT_UNITS, len(weights) // 4)
+    if not most:
+        return None
+    top = np.sort(np.partition(weights, -most - 1)[-most - 1 :])[::-1]
+    clear = (top[:-1] > _GAP * top[1:]) & (weights.sum() - np.cumsum(top[:-1]) <= _BACKGROUND)
+    clear &= top[:-1] > 1e-9
+    if not clear.any():
+        return None
+    rows = np.flatnonzero(weights >= top[np.flatnonzero(clear)[-1]])
+    return rows if controls.diagonal[rows].mean() >= 1 - _CARRIER_LEVERAGE else None
+
+
+def background_is_quiet(weights: FloatArray, rows: IntArray, variance: FloatArray) -> bool:
+    """Whether the other rows have hardly more of the score's variance than of its weight, and so may be held fixed."""
+    carried = weights[rows] @ variance[rows]
+    return bool(carried > (weights[rows].sum() / weights.sum() - _EXCESS_NOISE) * (weights @ variance))
+
+
+def few_carriers(pairs: Pairs) -> str | None:
+    """A note if even the least likely values of these rows are too likely for a 5% test."""
+    gap = np.abs(pairs.own - pairs.other)
+    floor = np.prod(np.minimum(np.abs(pairs.own), np.abs(pairs.other))[gap > 0] / gap[gap > 0])
+    if floor <= 0.05:
+        return None
+    return (
+        f"Too few rows carry the tested columns: with {plural(len(gap), 'row')}, no test that allows for any shape and "
+        f"variance of the errors can give a p-value below about {floor:.2g}, so a large one is no evidence. Pool rare "
+        "columns, or use calibration='permutation' if all rows have the same errors."
+    )
+
+
+def carrier_scores(law: RowLaw, rows: IntArray, vectors: FloatArray, resid: FloatArray, scores: FloatArray) -> Scores:
+    """The scores when only these rows, with these vectors, are drawn. `scores` are those of the residuals.
+
+    The other rows would add a little noise, which splits every tie of a discrete response in the data's favour. They
+    are held fixed instead. Their part of the score mirrors the carriers' own, since residuals are orthogonal to the
+    controls: kept whole it makes the test liberal, dropped it makes it conservative, and at half the two cancel.
+    """
+    own = resid[rows]
+    fixed = (scores - own @ vectors) / 2
+    return Scores(
+        [(law.pairs.take(rows), vectors)], np.empty((0, len(scores))), fixed, max(1 - float(own @ own), 1e-30)
+    )
 
 
 def applies(geometry: TallGeometry, units: int) -> bool:
-    """Whether there are so many rows or clusters that the normal limit is as good as drawing each of them."""
+    """Whether there are so many rows or clusters that the normal limit may be as good as drawing each of them."""
     return units >= _FEWEST_UNITS and min(units, geometry.df) >= _UNITS_PER_DIMENSION * geometry.rank
 
 
@@ -32,40 +111,85 @@ def matrix_root(covariance: FloatArray) -> FloatArray:
     return (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T
 
 
-def _longest(vectors: FloatArray) -> FloatArray:
-    """The longest rows, in their order. Lengths are rounded so that ties do not hang on rounding error."""
-    lengths = np.einsum("ij,ij->i", vectors, vectors).astype(np.float32)
-    return vectors[np.sort(np.argsort(-lengths, kind="stable")[:EXACT_UNITS])]
+def _influential(kurtoses: FloatArray, ncols: int) -> IntArray | None:
+    """The units without which the rest is near normal, or None if that takes most of them."""
+    rounded = kurtoses.astype(np.float32)  # Ties must not hang on rounding error.
+    allowed = _KURTOSIS + _KURTOSIS_PER_COLUMN * ncols
+    count = EXACT_UNITS
+    while kurtoses.sum() - np.partition(kurtoses, -count)[-count:].sum() > allowed:
+        count *= 2
+        if 2 * count > len(kurtoses):
+            return None
+    candidates = np.flatnonzero(rounded >= np.partition(rounded, -count)[-count])
+    return np.sort(candidates[np.argsort(-rounded[candidates], kind="stable")[:count]])
 
 
-def _summands(geometry: TallGeometry, leveled: FloatArray, clusters: IntArray | None) -> tuple[FloatArray, FloatArray]:
-    """The covariance of the score, and its longest summands."""
-    if clusters is None:
-
-        def of_rows(rows: FloatArray, where: slice) -> tuple[FloatArray, list[FloatArray]]:
-            vectors = rows * leveled[where, None]
-            return vectors.T @ vectors, [_longest(vectors)]
-
-        covariance, longest = geometry.reduce_basis(of_rows, add_each)
-        return covariance, _longest(np.vstack(longest))
-
-    count = int(clusters.max()) + 1
-    require(3 * count * geometry.rank, f"The scores of {count} clusters", "Test fewer columns at a time.")
-    membership = sparse.csc_matrix((leveled, (clusters, np.arange(len(clusters)))))
-    vectors = geometry.reduce_basis(lambda rows, where: membership[:, where] @ rows, operator.add)
-    return vectors.T @ vectors, _longest(vectors)
+def _fourth_powers(vectors: FloatArray, standardizing: FloatArray) -> FloatArray:
+    squares = np.square(vectors @ standardizing)
+    return np.einsum("ij,ij->i", squares, squares)
 
 
-def wild_scores(
-    geometry: TallGeometry, resid: FloatArray, scores: FloatArray, clusters: IntArray | None, rng: np.random.Generator
-) -> Draw:
-    """Draws of U'M(s * e / sqrt(m)) for residuals of norm one, whose own scores are `scores`."""
-    covariance, longest = _summands(geometry, geometry.controls.leveled(resid), clusters)
+def _standardizing(geometry: TallGeometry, covariance: FloatArray) -> FloatArray:
+    """What takes a score to the columns' scores, each with variance one."""
+    variances = np.einsum("ij,ij->j", geometry.loadings, covariance @ geometry.loadings)
+    return geometry.loadings / np.sqrt(np.maximum(variances, 1e-100))
+
+
+def _reach(pairs: Pairs) -> FloatArray:
+    """A bound on the fourth moment, which is the same whichever value of its pair a unit has."""
+    return pairs.variance * np.maximum(pairs.own**2, pairs.other**2)
+
+
+def _root(covariance: FloatArray, observed: FloatArray) -> FloatArray:
     # The signs of eigenvectors are arbitrary. Those of the observed scores fix them, so that reordering the columns
     # leaves every draw as it was.
-    root = np.copysign(1.0, scores)[:, None] * matrix_root(covariance - longest.T @ longest)
+    return np.copysign(1.0, observed)[:, None] * matrix_root(covariance)
 
-    def draw(size: int) -> FloatArray:
-        return random_signs(rng, size, len(longest)) @ longest + rng.standard_normal((size, len(root))) @ root
 
-    return draw
+def basis_rows(geometry: TallGeometry, rows: IntArray) -> FloatArray:
+    """U[rows] for ascending rows, whether or not U is stored."""
+
+    def pick(piece: FloatArray, where: slice) -> list[FloatArray]:
+        return [piece[rows[(rows >= where.start) & (rows < where.stop)] - where.start]]
+
+    return np.vstack(geometry.reduce_basis(pick, operator.add))
+
+
+def row_limit(geometry: TallGeometry, law: RowLaw, observed: FloatArray) -> Scores | None:
+    """The normal part has the residuals' own squares as variances, which holds for any pattern of variance and skew."""
+    pairs = law.pairs
+    spread = np.abs(pairs.own) if law.slopes is None else np.sqrt(pairs.variance)
+
+    def products(rows: FloatArray, where: slice) -> tuple[FloatArray, FloatArray]:
+        vectors = rows * spread[where, None]
+        gram = vectors.T @ vectors
+        if law.slopes is not None or not pairs.skewed:
+            return gram, gram
+        return gram, (rows * pairs.variance[where, None]).T @ rows
+
+    covariance, paired = geometry.reduce_basis(products, add_each)
+    standardizing = _standardizing(geometry, paired)
+    powers = geometry.reduce_basis(lambda rows, _: [_fourth_powers(rows, standardizing)], operator.add)
+    exact = _influential(_reach(pairs) * np.concatenate(powers), geometry.ncols)
+    if exact is None:
+        return None
+    vectors = basis_rows(geometry, exact)
+    taken = vectors * spread[exact, None]
+    rest = max(1 - float(np.sum(pairs.own[exact] ** 2)), float(np.sum(np.delete(spread, exact) ** 2)) / 2)
+    return Scores([(pairs.take(exact), vectors)], _root(covariance - taken.T @ taken, observed), 0.0, rest)
+
+
+def cluster_limit(geometry: TallGeometry, law: ClusterLaw, observed: FloatArray) -> Scores | None:
+    require(5 * law.units * geometry.rank, f"The scores of {law.units} clusters", "Test fewer columns at a time.")
+    places = (law.clusters, np.arange(len(law.clusters)))
+    sums = [sparse.csc_matrix((part, places)) for part in (law.level, law.within)]
+    level, within = geometry.reduce_basis(lambda rows, at: tuple(part[:, at] @ rows for part in sums), add_each)
+    paired = (level * law.totals.variance[:, None]).T @ level + within.T @ within
+    standardizing = _standardizing(geometry, paired)
+    kurtoses = _reach(law.totals) * _fourth_powers(level, standardizing) + _fourth_powers(within, standardizing)
+    exact = _influential(kurtoses, geometry.ncols)
+    if exact is None:
+        return None
+    others = np.delete(level * law.totals.own[:, None] + within, exact, axis=0)
+    terms = list(zip(law.parts(exact), (level[exact], within[exact]), strict=True))
+    return Scores(terms, _root(others.T @ others, observed), 0.0, 1.0)

@@ -1,87 +1,130 @@
-"""A statistic's draws under the null hypothesis, by permutation or by the wild calibration."""
+"""The sources of a statistic's draws under the null hypothesis: permutations, or the wild calibration."""
 
-from collections.abc import Iterator
+import operator
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Protocol
 
 import numpy as np
 
 from ..calibration import recentring, resampling, score_limit
+from ..calibration.sampler import Sampler
+from ..calibration.wild import ClusterLaw, RowLaw, lopsidedness, signs_suffice, squared_skewness
+from ..geometry.block import COLUMNS
 from ..geometry.design import Design
-from ..geometry.sample import Observed, Sample, ScoreSample
+from ..geometry.sample import Observed, Sample
+from ..geometry.spectrum import Geometry
 from ..geometry.tall import TallGeometry
-from ..geometry.wide import WideGeometry
-from ..shared.arguments import check_rng
-from ..shared.memory import require, slices
-from ..shared.messages import NotApplicableError
+from ..geometry.wide import residual_columns
 from ..shared.types import FloatArray
-from .options import Options
+from .clusters import independent_units, refuse_nested_effects
+from .samplers import RowSampler, ScoreSampler, batch_floats
 from .statistic import Statistic
 
-_FEW_UNITS = 12
+# The mean number of carriers in a carrier's cluster, up to which they are drawn as rows.
+_MOST_COMPANY = 1.75
 
 
-def null_draws(statistic: Statistic, observed: Observed, options: Options) -> FloatArray:
-    """The statistic on each resampled residual vector."""
-    require(25 * options.n_resamples, f"Keeping {options.n_resamples} draws", "Lower n_resamples.")
-    draw = _permuted if options.calibration == "permutation" else _wild
-    return np.concatenate(list(draw(statistic, observed, options.n_resamples, check_rng(options.rng))))
+class Source(Protocol):
+    def draws(self, count: int, rng: np.random.Generator) -> FloatArray: ...
 
 
-def _samples(statistic: Statistic, draw: resampling.Draw, count: int) -> Iterator[Sample]:
-    geometry = statistic.geometry
-    # Where every batch has to read the block again, the batches are large.
-    rereads = statistic.reads_columns if isinstance(geometry, WideGeometry) else not geometry.block.cheap_to_copy
-    for size in resampling.batch_sizes(count, geometry.nobs, 2**24 if rereads else 2**17):
-        resid = np.empty((size, geometry.nobs))
-        for rows in slices(size, 2**17 // geometry.nobs):  # Each part is made within the processor's cache.
-            resid[rows] = draw(rows.stop - rows.start)
-        yield Sample(geometry, resid)
+class Permutations:
+    def __init__(self, statistic: Statistic, observed: Observed) -> None:
+        self.statistic, self.resid = statistic, observed.resid[0]
+
+    def draws(self, count: int, rng: np.random.Generator) -> FloatArray:
+        design, geometry = self.statistic.design, self.statistic.geometry
+        cells = None if design.cells is None else design.cells.codes
+        draw = resampling.freedman_lane(design.controls, self.resid, cells, rng)
+        sizes = resampling.batch_sizes(count, geometry.nobs, batch_floats(self.statistic))
+        return np.concatenate([self.statistic(Sample(geometry, draw(size))) for size in sizes])
 
 
-def _permuted(statistic: Statistic, observed: Observed, count: int, rng: np.random.Generator) -> Iterator[FloatArray]:
+def sources(statistic: Statistic, observed: Observed) -> list[Source]:
+    """The test rejects only if the draws of each source do."""
+    if statistic.calibration == "permutation":
+        return [Permutations(statistic, observed)]
     design = statistic.design
-    cells = None if design.cells is None else design.cells.codes
-    draw = resampling.freedman_lane(design.controls, observed.resid[0], cells, rng)
-    return map(statistic, _samples(statistic, draw, count))
-
-
-def _wild(statistic: Statistic, observed: Observed, count: int, rng: np.random.Generator) -> Iterator[FloatArray]:
-    design, geometry, resid = statistic.design, statistic.geometry, observed.resid[0]
-    controls, clusters = design.controls, design.errors.clusters
-    units = _independent_units(design)
-    if isinstance(geometry, TallGeometry) and not statistic.needs_rows and score_limit.applies(geometry, units):
-        design.notes.add("With this many rows, all but the most influential enter the draws by their normal limit.")
-        scores = score_limit.wild_scores(geometry, resid, observed.scores[0], clusters, rng)
-        sizes = resampling.batch_sizes(count, geometry.rank + score_limit.EXACT_UNITS)
-        return (statistic(ScoreSample(geometry, scores(size))) for size in sizes)
-
-    if not recentring.affordable(clusters):
-        design.notes.add("The clusters are too large for the draws to be recentred, which matters with many controls.")
-        return map(
-            statistic, _samples(statistic, resampling.wild(controls, controls.leveled(resid), clusters, rng), count)
+    refuse_nested_effects(design, statistic.geometry)
+    independent_units(design)
+    if carried := _carried(statistic, observed, design):
+        return [carried]
+    rows, clusters = replace(design, errors=replace(design.errors, clusters=None)), design.errors.clusters
+    skew = _skew_matters(rows, statistic.geometry)
+    if clusters is None:
+        return [_wild(statistic, observed, partial(RowLaw.of, design, skew=skew))]
+    found: list[Source] = [_wild(statistic, observed, partial(ClusterLaw.of, design, clusters))]
+    if skew:  # Draws of whole clusters cannot give single rows their skew.
+        design.notes.add(
+            "Few rows with skewed errors carry the tested columns, so the p-value is the larger of those from drawing "
+            "clusters and from drawing rows."
         )
-
-    # e / m is each row's error of prediction from the other rows, so an outlier cannot hide behind its leverage.
-    samples = _samples(statistic, resampling.wild(controls, controls.leveled(resid, 1.0), clusters, rng), count)
-    kernel = statistic.kernel() if controls.rank else None
-    if kernel is None:
-        return map(statistic, samples)
-    # The draws move and the data do not, so the reported statistic stays the published one.
-    diagonal_part = recentring.Recentring(geometry, kernel, clusters)
-    centre = diagonal_part(observed.resid)
-    return (statistic.shifted(sample, centre - diagonal_part(sample.resid)) for sample in samples)
+        found.append(_carried(statistic, observed, rows) or _wild(statistic, observed, partial(RowLaw.of, rows)))
+    return found
 
 
-def _independent_units(design: Design) -> int:
-    """The number of signs that matter in a wild draw, with a warning if they are few."""
-    clusters = design.errors.clusters
-    informative = design.controls.diagonal > 0
-    units = int(informative.sum()) if clusters is None else len(np.unique(clusters[informative]))
-    what = "rows" if clusters is None else "clusters"
-    if units < 2:
-        raise NotApplicableError(f"The wild calibration needs several {what}, and the fit has one. Check its groups.")
-    if units < _FEW_UNITS:
-        design.notes.warn(
-            f"With only {units} {what} there are {2 ** (units - 1)} distinct wild draws, so the p-value is coarse and "
-            "its size is not assured."
-        )
-    return units
+def _skew_matters(design: Design, geometry: Geometry) -> bool:
+    if not RowLaw.of(design).pairs.skewed:
+        return False
+    prepare = partial(residual_columns, controls=design.controls, precision=design.block.precision, standardize=True)
+    total = design.block.reduce(lambda piece, at: lopsidedness(prepare(piece, at)[0]).sum(), operator.add, COLUMNS)
+    dimension = geometry.df**2 / float(np.sum(geometry.eigenvalues**2))
+    return not signs_suffice(squared_skewness(design), float(total) / geometry.ncols, dimension)
+
+
+def _wild(statistic: Statistic, observed: Observed, law_for: Callable[[float], RowLaw | ClusterLaw]) -> Sampler:
+    """`law_for(power)` is the law of the residuals over m^power."""
+    geometry, notes, law = statistic.geometry, statistic.design.notes, law_for(1.0)
+    if isinstance(geometry, TallGeometry) and not statistic.needs_rows and score_limit.applies(geometry, law.units):
+        if isinstance(leveled := law_for(0.5), RowLaw):
+            limit = score_limit.row_limit(geometry, leveled, observed.scores[0])
+        else:
+            limit = score_limit.cluster_limit(geometry, leveled, observed.scores[0])
+        if limit is not None:
+            notes.add("With this many rows, all but the most influential enter the draws by their normal limit.")
+            return ScoreSampler(statistic, limit, law)
+    if isinstance(law, ClusterLaw) and not recentring.affordable(law.clusters):
+        notes.add("The clusters are too large for the draws to be recentred, which matters with many controls.")
+        return RowSampler(statistic, observed, law_for(0.5), recentre=False)
+    return RowSampler(statistic, observed, law)
+
+
+def _carried(statistic: Statistic, observed: Observed, design: Design) -> Sampler | None:
+    """Draws of the few rows that carry the block, if there are such.
+
+    Where most are alone in their clusters, they keep their own pairs, and those that are not share a coin.
+    """
+    geometry, clusters = statistic.geometry, design.errors.clusters
+    if not isinstance(geometry, TallGeometry):
+        return None
+    weights = _row_weights(geometry)
+    rows = score_limit.carriers(weights, design.controls)
+    if rows is None:
+        return None
+    coin_of = None if clusters is None else np.unique(clusters[rows], return_inverse=True)[1]
+    if coin_of is not None and (statistic.needs_rows or np.bincount(coin_of)[coin_of].mean() > _MOST_COMPANY):
+        return None
+    law, value = RowLaw.of(design), statistic(observed)[0]
+    if note := score_limit.few_carriers(law.pairs.take(rows)):
+        design.notes.add(note)
+    if not score_limit.background_is_quiet(weights, rows, law.pairs.variance):
+        return None
+    if statistic.needs_rows:
+        return RowSampler(statistic, observed, law.only(rows)).anchor(value)
+    vectors = score_limit.basis_rows(geometry, rows)
+    scores = score_limit.carrier_scores(law, rows, vectors, observed.resid[0], observed.scores[0])
+    return ScoreSampler(statistic, replace(scores, coin_of=coin_of), law).anchor(value)
+
+
+def _row_weights(geometry: TallGeometry) -> FloatArray:
+    """Each row's sum of squares over the unit-norm columns."""
+    loadings, values = geometry.loadings, geometry.eigenvalues
+
+    def squares(rows: FloatArray, _: slice) -> list[FloatArray]:
+        if geometry.standardize:
+            return [np.square(rows) @ (values * geometry.ncols / geometry.df)]
+        return [np.square(rows @ loadings).sum(axis=1)]
+
+    return np.concatenate(geometry.reduce_basis(squares, operator.add))

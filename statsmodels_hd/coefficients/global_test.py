@@ -2,22 +2,28 @@
 
 from typing import Any
 
-from ..calibration import resampling
 from ..calibration.nulls import DrawsNull
 from ..geometry.design import Design
+from ..geometry.wide import WideGeometry
 from ..results.tests import AdaptiveTestResult, HDTestResult
 from ..shared.types import TINY
-from .adaptive import Adaptive, combine
-from .draws import null_draws
+from .adaptive import Adaptive
+from .diagnostics import independent_rows, note_if_not_normal
 from .options import Options
+from .resampled import resample
 from .statistic import Statistic
 
 
 def global_test(design: Design, options: Options) -> HDTestResult:
     """Test that the block's coefficients have their null values."""
+    if not design.checked:
+        design = independent_rows(design, options.calibration)
     observed = design.observed(options.standardize)
     statistic = options.statistic(design, observed.geometry)
     design.note_leverage_one(design.controls)
+    if options.calibration == "exact" and not design.checked:
+        wide = isinstance(observed.geometry, WideGeometry)
+        note_if_not_normal(design, observed.geometry.gram_diagonal if wide else None)
     fields: dict[str, Any] = {
         "title": statistic.title,
         "statistic_name": statistic.symbol,
@@ -42,19 +48,15 @@ def global_test(design: Design, options: Options) -> HDTestResult:
             design.notes.add(f"The p-value is below {TINY:.3g}, the smallest floating-point number, which is shown.")
         return statistic.result(observed, statistic=value, pvalue=max(pvalue, TINY), null=null, **fields)
 
-    draws = null_draws(statistic, observed, options)
-    values = statistic(observed)[0]
-    fields["n_resamples"] = options.n_resamples
+    run, values = resample(statistic, observed, options), statistic(observed)[0]
+    fields |= {"n_resamples": run.count, "pvalue": run.pvalue, "null": DrawsNull.from_draws(run.draws)}
     if not isinstance(statistic, Adaptive):
-        pvalue = resampling.resampled_pvalue(values, draws)
-        return statistic.result(observed, statistic=values, pvalue=pvalue, null=DrawsNull.from_draws(draws), **fields)
-    pvalues, smallest, pvalue = combine(values, draws)
+        return statistic.result(observed, statistic=values, **fields)
     members = {
-        name: (float(values[i]), float(pvalues[i]), detects)
+        name: (float(values[i]), float(run.members[i]), detects)
         for i, (name, detects) in enumerate(statistic.members.items())
     }
-    null = DrawsNull.from_draws(smallest)
-    return AdaptiveTestResult(statistic=pvalues.min(), pvalue=pvalue, null=null, member_pvalues=members, **fields)
+    return AdaptiveTestResult(statistic=run.members.min(), member_pvalues=members, **fields)
 
 
 def _assumptions(statistic: Statistic) -> str:
@@ -65,6 +67,11 @@ def _assumptions(statistic: Statistic) -> str:
         return "independent normal errors of equal variance"
     if statistic.calibration == "permutation":
         return "exchangeable errors of any shape" + ("" if design.cells is None else ", within cells")
+    if design.errors.serial:
+        return (
+            "errors that follow an autoregression in the order of the rows, with shocks of any shape and variance; "
+            "regressors that do not respond to past errors"
+        )
     if design.errors.clusters is None:
         return "independent errors of any shape, whose variances may differ"
     return f"independence between the {design.errors.clusters.max() + 1} clusters; any errors within them"

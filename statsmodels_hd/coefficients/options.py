@@ -37,7 +37,8 @@ class Options:
     method: str
     calibration: str
     standardize: bool
-    n_resamples: int
+    # None draws in stages, as far as the p-value needs.
+    n_resamples: int | None
     rng: Any
 
     @classmethod
@@ -50,8 +51,9 @@ class Options:
         method: str,
         calibration: str,
         standardize: bool,
-        n_resamples: int,
+        n_resamples: int | str,
         rng: Any,
+        scan: bool = False,
     ) -> "Options":
         """Check the user's arguments against each other and against the fit."""
         check_choice(method, "method", STATISTICS)
@@ -59,7 +61,7 @@ class Options:
         check_rng(rng)
         # The F statistic is the same in any units, and its rank is best judged without them.
         standardize = check_flag(standardize, "standardize") or method == "f"
-        n_resamples = check_count(n_resamples, "n_resamples")
+        count = None if scan and _is_auto(n_resamples) else check_count(n_resamples, "n_resamples")
         if calibration == "auto":
             calibration = _automatic(method, errors, generalized)
         _require_pair(method, calibration, generalized)
@@ -69,7 +71,7 @@ class Options:
                 f"The fit has cov_type={errors.cov_type!r}, which calibration={calibration!r} does not honour, so the "
                 f"p-value may be far too small.{way_out}"
             )
-        return cls(method, calibration, standardize, n_resamples, rng)
+        return cls(method, calibration, standardize, count, rng)
 
     @property
     def draws(self) -> bool:
@@ -93,11 +95,15 @@ class Options:
         return kind(design, geometry, self.calibration)
 
 
+def _is_auto(n_resamples: object) -> bool:
+    return isinstance(n_resamples, str) and bool(check_choice(n_resamples, "n_resamples", ("auto",)))
+
+
 def _automatic(method: str, errors: ErrorModel, generalized: bool) -> str:
     if errors.unsupported:
         raise NotApplicableError(
-            f"The fit has cov_type={errors.cov_type!r}, and no calibration honours serial correlation or two-way "
-            "clusters. Refit with cov_type='cluster' and one set of groups (long blocks of time, or the coarser "
+            f"The fit has cov_type={errors.cov_type!r}, and no calibration honours panels of time series or two-way "
+            "clusters. Refit with cov_type='cluster' and one set of groups (the panel's units, or the coarser "
             "clustering), or name a calibration to accept its assumptions."
         )
     return "exact" if method == "f" and not errors.robust and not generalized else "wild"

@@ -1,25 +1,32 @@
 """Tests of many sets of columns (Zhong and Chen, section 7), in batches that can run in other processes."""
 
 import math
+import operator
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..calibration.splitting import AT_THE_END, SMALLEST
 from ..calibration.tridiagonal import upper_tails
-from ..geometry.design import Design
+from ..geometry.block import COLUMNS
+from ..geometry.design import Design, left_out
 from ..geometry.pool import Pool
+from ..shared.arguments import check_rng
 from ..shared.extras import import_extra
 from ..shared.memory import slices
 from ..shared.messages import NotApplicableError, QuietNotes
-from ..shared.types import IntArray
+from ..shared.types import FloatArray, IntArray
+from .clusters import independent_units
+from .diagnostics import independent_rows, note_if_not_normal
 from .global_test import global_test
 from .options import STATISTICS, Options
+from .shared_draws import wild_tails
 from .statistic import GramStatistic
 
 # A batch is long enough to be worth sending to another process, and short enough for a progress bar to move.
-_MOST_SETS, _MOST_SETS_SINGLY = 1000, 16
+_MOST_SETS, _MOST_SETS_DRAWN, _MOST_SETS_SINGLY = 1000, 250, 16
 _MOST_FLOATS = 2**24
 # Below this many sets, the recurrence that they share costs more than it saves.
 _FEWEST_TOGETHER = 4
@@ -33,6 +40,7 @@ class Outcome(NamedTuple):
     pvalue: float = math.nan
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    n_resamples: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,14 +51,34 @@ class Batch:
     sets: list[IntArray]
 
     def run(self, options: Options) -> list[Outcome]:
-        kind, known = _shared_statistic(options), {}
-        if kind is not None and len(self.sets) >= _FEWEST_TOGETHER:
-            known = self._together(kind, options.standardize)
+        kind, known = _shared_statistic(self.design, options), {}
+        if kind is not None and self.design.checked and options.draws:
+            known = self._drawn_together(kind, options.afresh())
+        elif kind is not None and self.design.checked and len(self.sets) >= _FEWEST_TOGETHER:
+            known = self._exact_together(kind, options.standardize)
         return [
             known.get(index) or _in_full(self.design.take(columns), options) for index, columns in enumerate(self.sets)
         ]
 
-    def _together(self, kind: type[GramStatistic], standardize: bool) -> dict[int, Outcome]:
+    def _drawn_together(self, kind: type[GramStatistic], options: Options) -> dict[int, Outcome]:
+        """The wild tests of sets that have something to test."""
+        design, pool = self.design, Pool(self.design, options.standardize)
+        kept = {index: found for index, columns in enumerate(self.sets) if len(found := columns[pool.kept[columns]])}
+        figures = {index: three for index, columns in kept.items() if (three := pool.ratio(columns))[2] > 1e-4}
+        if not figures:
+            return {}
+        dimensions, outcomes = [pool.df / (1 + spread) for _, _, spread in figures.values()], {}
+        tails = wild_tails(design, pool, [kept[index] for index in figures], dimensions, check_rng(options.rng))
+        for (index, (ratio, unit, spread)), tail in zip(figures.items(), tails, strict=True):
+            if tail is not None:
+                intercept, slope = kind.line_for(unit, spread, pool.df, design.nobs)
+                lost = self.sets[index][~pool.kept[self.sets[index]]]
+                notes = [len(lost) and left_out(design.names[lost]), tail.note, tail.pvalue <= SMALLEST and AT_THE_END]
+                value, own = intercept + slope * ratio, tuple(note for note in notes if note)
+                outcomes[index] = Outcome(len(kept[index]), value, tail.pvalue, own, (), tail.draws)
+        return outcomes
+
+    def _exact_together(self, kind: type[GramStatistic], standardize: bool) -> dict[int, Outcome]:
         """The exact tests that need only a Gram matrix. Sets that call for a note or for more digits are left out."""
         pool = Pool(self.design, standardize)
         usable = (index for index, columns in enumerate(self.sets) if len(columns) and pool.kept[columns].all())
@@ -67,10 +95,32 @@ class Batch:
         return outcomes
 
 
-def _shared_statistic(options: Options) -> type[GramStatistic] | None:
+def _shared_statistic(design: Design, options: Options) -> type[GramStatistic] | None:
     """The statistic, if the sets of a batch can be tested together."""
     kind = STATISTICS[options.method]
-    return kind if issubclass(kind, GramStatistic) and options.calibration == "exact" else None
+    staged = options.calibration == "wild" and options.n_resamples is None and design.errors.clusters is None
+    return kind if issubclass(kind, GramStatistic) and (staged or options.calibration == "exact") else None
+
+
+def common_design(design: Design, options: Options) -> Design:
+    """Do once what is the same for all sets. What is wrong with the controls is wrong for each, and is an error."""
+    design = independent_rows(design, options.calibration)
+    _ = design.null_resid
+    design.note_leverage_one(design.controls)
+    if options.calibration == "wild":
+        independent_units(design)
+    elif options.calibration == "exact":
+        note_if_not_normal(design, design.block.reduce(_spread_of_rows, operator.add, COLUMNS))
+    return replace(design, checked=True)
+
+
+def _spread_of_rows(piece: FloatArray, _: slice) -> FloatArray:
+    """Each row's sum of squares over the standardized columns that are usable."""
+    with np.errstate(all="ignore"):
+        squares = np.square(piece - piece.mean(axis=0))
+        totals = squares.sum(axis=0)
+        usable = np.isfinite(totals) & (totals > 0)
+        return (squares if usable.all() else squares[:, usable]) @ (1 / totals[usable])
 
 
 def _in_full(design: Design, options: Options) -> Outcome:
@@ -80,13 +130,17 @@ def _in_full(design: Design, options: Options) -> Outcome:
         test = global_test(design, options.afresh())
     except NotApplicableError as error:
         return Outcome(notes=(f"Not tested. {error}",))
+    n_tested = design.geometry(options.standardize).ncols
     own = tuple(note for note in test.notes if note not in common)
-    return Outcome(design.geometry(options.standardize).ncols, test.statistic, test.pvalue, own, tuple(notes.warnings))
+    return Outcome(n_tested, test.statistic, test.pvalue, own, tuple(notes.warnings), test.n_resamples or 0)
 
 
 def batches(design: Design, sets: list[IntArray], options: Options, workers: int) -> Iterator[Batch]:
     """Consecutive sets, grouped."""
-    most = min(_MOST_SETS if _shared_statistic(options) else _MOST_SETS_SINGLY, math.ceil(len(sets) / workers))
+    shared = _shared_statistic(design, options)
+    most = min(_MOST_SETS if shared else _MOST_SETS_SINGLY, math.ceil(len(sets) / workers))
+    if shared and options.draws:  # These sets share their draws, so the number of workers must not decide the groups.
+        most = min(_MOST_SETS_DRAWN, _MOST_FLOATS // 8 // design.nobs)
     for group in slices(len(sets), most):
         yield from _fitted_to_memory(design, sets[group])
 

@@ -49,7 +49,7 @@ class Block:
     """Columns in an array, a memory map or a sparse matrix, as the fit sees them.
 
     `rows` picks and orders the fit's rows. `whitener` then multiplies from the left: a vector of row weights, or a
-    square matrix.
+    square matrix, which may be sparse.
     """
 
     data: Any
@@ -91,6 +91,13 @@ class Block:
 
     def unwhitened(self) -> "Block":
         return replace(self, whitener=None)
+
+    def filtered(self, matrix: sparse.csr_array) -> "Block":
+        """The block after one more whitener."""
+        if self.whitener is None:
+            return replace(self, whitener=matrix)
+        first = sparse.diags_array(self.whitener) if self.whitener.ndim == 1 else self.whitener
+        return replace(self, whitener=matrix @ first)
 
     def reduce(self, function: Callable[[FloatArray, slice], T], combine: Callable[[T, T], T], axis: int) -> T:
         """Apply function(piece, where) to successive pieces along `axis`, and combine the results in order.

@@ -30,12 +30,16 @@ class ErrorModel:
     cov_type: str = "nonrobust"
     robust: bool = False
     clusters: IntArray | None = None
-    # Serial correlation or crossed clusters, which no calibration honours.
+    # The rows are one time series, in order.
+    serial: bool = False
+    # The order of the autoregression that has been filtered out of it.
+    lags: int = 0
+    # Panels of time series or crossed clusters, which no calibration honours.
     unsupported: bool = False
 
     @property
     def dependent(self) -> bool:
-        return self.unsupported or self.clusters is not None
+        return self.unsupported or self.serial or self.clusters is not None
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +68,14 @@ class Design:
     cells: Cells | None = None
     value: FloatArray | None = None
     family: str | None = None
+    # The fitted means of a generalized linear model's null fit.
+    means: FloatArray | None = None
+    # For a response with two values, how far `y` would move if each row took the other one.
+    steps: FloatArray | None = None
     # Whether the block is outside the model, so that leaving out one of its columns changes no coefficient of the fit.
     added: bool = False
+    # Whether a time series has been filtered and the residuals have been looked at, as a scan does once for all sets.
+    checked: bool = False
     notes: Notes = field(default_factory=Notes)
     # Decompositions by `standardize`. Designs with the same controls and block share this dictionary.
     geometries: dict[bool, Geometry] = field(default_factory=dict)
@@ -90,6 +100,8 @@ class Design:
             row_labels=self.row_labels[rows],
             errors=errors,
             cells=cells,
+            means=None if self.means is None else self.means[rows],
+            steps=None if self.steps is None else self.steps[rows],
             geometries={},
         )
 
@@ -124,8 +136,7 @@ class Design:
                     f"There is nothing left to test: each tested column ({dropped}) is constant or a combination of "
                     "the controls. Test other columns, or use fewer controls."
                 )
-            count = plural(len(self.names) - geometry.ncols, "column")
-            self.notes.add(f"Left out {count}, constant or aliased with the controls: {dropped}.")
+            self.notes.add(left_out(self.names[~geometry.kept]))
         return geometry
 
     def unusable(self, column: int) -> ValueError:
@@ -196,3 +207,15 @@ class Design:
             "Tested": f"{plural(geometry.ncols, 'column')}: {listing(self.names[geometry.kept], 4)}",
             "Controls": listing(self.control_names, 4) or "none",
         }
+
+
+def left_out(names: pd.Index) -> str:
+    return f"Left out {plural(len(names), 'column')}, constant or aliased with the controls: {listing(names)}."
+
+
+def binary_steps(response: FloatArray, whitener: FloatArray | None) -> FloatArray | None:
+    """`Design.steps` for a response before whitening."""
+    low, high = response.min(), response.max()
+    if low == high or (whitener is not None and whitener.ndim == 2) or ((response > low) & (response < high)).any():
+        return None
+    return (low + high - 2 * response) * (1.0 if whitener is None else whitener)

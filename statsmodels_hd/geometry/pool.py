@@ -35,7 +35,7 @@ class Pool:
         self.df, self.standardize = controls.df, standardize
         self.columns = np.empty(block.shape[::-1])
         self.kept: BoolArray = np.empty(block.shape[1], dtype=bool)
-        resid = design.null_resid / norm(design.null_resid)
+        self.resid = design.null_resid / norm(design.null_resid)
         for where in slices(block.shape[1], 2**16 // block.shape[0]):
             piece = block.take(np.arange(where.start, where.stop)).dense()
             try:
@@ -43,7 +43,15 @@ class Pool:
             except UnusableColumnError as error:
                 raise design.unusable(error.column) from None
             self.columns[where], self.kept[where] = columns.T, norms > 0
-        self.squares = np.einsum("ij,j->i", self.columns, resid) ** 2
+        self.squares = np.einsum("ij,j->i", self.columns, self.resid) ** 2
+
+    def ratio(self, members: IntArray) -> tuple[float, float, float]:
+        """The `ratio`, `unit` and `spread` of `gram`, for less work."""
+        columns = self.columns[members]
+        gram = columns @ columns.T if len(members) < self.df else columns.T @ columns
+        divisor = float(np.trace(gram)) / self.df
+        unit, gram = divisor * self.df if self.standardize else divisor, gram.ravel() / divisor
+        return float(self.squares[members].sum()) / divisor, unit, float(gram @ gram) / self.df - 1
 
     def gram(self, members: IntArray) -> SetGram:
         """For a set whose columns are all kept. It works on the smaller side."""

@@ -65,9 +65,9 @@ class Projection:
         rest = rest[:, : len(columns) - first.shape[1]]
         return cls(np.hstack([first, rest - first @ (first.T @ rest)]), level is not None)
 
-    def weighted(self, weights: FloatArray) -> "Projection":
-        """The projection away from the same columns, with each row multiplied by its weight."""
-        columns = self.basis * weights[:, None]
+    def weighted(self, whitener: FloatArray) -> "Projection":
+        """The projection away from the same columns, after a vector of row weights or a square matrix."""
+        columns = self.basis * whitener[:, None] if whitener.ndim == 1 else whitener @ self.basis
         return Projection.from_columns(columns[:, int(self.has_level) :], columns[:, 0] if self.has_level else None)
 
     def on_rows(self, rows: IntArray) -> "Projection":

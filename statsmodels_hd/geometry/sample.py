@@ -10,16 +10,22 @@ from .spectrum import Geometry
 from .wide import WideGeometry
 
 
-class Sample:
-    """A batch of null residual vectors e, one a row, each scaled to norm one. Every view of it is computed once.
+def normalized(resid: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Rows scaled in place to norm one, and their norms.
 
-    The vectors are scaled in place.
+    They come in units of the observed norm, and one that is rounding error in those units becomes zero.
     """
+    norms = np.sqrt(np.einsum("ij,ij->i", resid, resid))
+    norms[norms < 1e-10] = np.inf
+    return np.divide(resid, norms[:, None], out=resid), norms
+
+
+class Sample:
+    """A batch of null residual vectors e, one a row, `normalized` in place. Every view of it is computed once."""
 
     def __init__(self, geometry: Geometry, resid: FloatArray) -> None:
         self.geometry = geometry
-        norms = np.sqrt(np.einsum("ij,ij->i", resid, resid))
-        self.resid = np.divide(resid, np.where(norms > 0, norms, 1.0)[:, None], out=resid)
+        self.resid, self.norms = normalized(resid)
 
     @cached_property
     def scores(self) -> FloatArray:

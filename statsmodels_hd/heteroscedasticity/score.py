@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import optimize
 
 from ..calibration.nulls import DrawsNull
 from ..calibration.resampling import batch_sizes, permutations, resampled_pvalue
@@ -16,6 +17,8 @@ from ..shared.types import FloatArray, IntArray
 from . import score_limit
 from .residuals import residual_fit
 
+_HIGHEST_POWER = 3.0
+_PROBED_ROWS = 256
 _QUESTION = (
     "The score test asks whether the variance depends on the regressors, or on exog_het. Heavy tails alone do not "
     "make it reject, and it cannot see unequal variances that are unrelated to those columns."
@@ -27,6 +30,38 @@ def score_statistic(squares: FloatArray, drivers: Geometry) -> FloatArray:
     u = squares - squares.mean(axis=1, keepdims=True)
     with np.errstate(invalid="ignore"):
         return (drivers.gram_form(u) - u**2 @ drivers.gram_diagonal) / np.einsum("ij,ij->i", u, u)
+
+
+def _evenness(squares: FloatArray) -> FloatArray:
+    """The measure of kurtosis in which the statistic's null mean is linear."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return squares.mean(axis=1) ** 2 / squares.var(axis=1)
+
+
+def _outlier_statistic(projection: Projection, levels: FloatArray, drivers: Geometry) -> float:
+    """What the statistic tends to as the tails grow heavy: its value for a single error, over many rows."""
+    rows = np.unique(np.linspace(0, len(levels) - 1, _PROBED_ROWS).astype(int))
+    squares = projection.remove(1.0 * (rows[:, None] == np.arange(len(levels)))) ** 2 / levels
+    weights = squares.var(axis=1)
+    return float(np.nansum(score_statistic(squares, drivers) * weights) / (weights.sum() or 1.0))
+
+
+def _with_the_errors_tails(values: FloatArray, excess_kurtosis: float) -> FloatArray:
+    """The values, raised to the power that gives them this kurtosis if theirs is lower.
+
+    A residual mixes several errors, and so has lighter tails. In a small group one outlying error makes all residuals
+    large, and draws that lack such outliers take that for a difference between the groups' variances.
+    """
+    signs, sizes = np.sign(values), np.abs(values) / np.abs(values).max()
+
+    def shortfall(power: float) -> float:
+        squares = sizes ** (2 * power)
+        return excess_kurtosis + 3 - len(squares) * float(squares @ squares) / float(squares.sum()) ** 2
+
+    if shortfall(1.0) <= 0:
+        return values
+    power = _HIGHEST_POWER if shortfall(_HIGHEST_POWER) >= 0 else optimize.brentq(shortfall, 1.0, _HIGHEST_POWER)
+    return signs * sizes**power
 
 
 def score_test(design: Design, candidates: Design, n_resamples: int, rng: np.random.Generator) -> HDTestResult:
@@ -47,8 +82,13 @@ def score_test(design: Design, candidates: Design, n_resamples: int, rng: np.ran
         design.notes.add("With this many rows, all but the most influential enter the draws by their normal limit.")
         draws = score_limit.draws(errors, remaining.basis, levels, drivers, n_resamples, rng)
     else:
-        batches = (remaining.remove(permutations(errors, size, rng)) for size in batch_sizes(n_resamples, len(rows)))
-        draws = np.concatenate([score_statistic(resid**2 / levels, drivers) for resid in batches])
+        heavy = _with_the_errors_tails(errors, projection.excess_kurtosis(full.resid, full.df * (full.df + 2)))
+        batches = (remaining.remove(permutations(heavy, size, rng)) for size in batch_sizes(n_resamples, len(rows)))
+        squares = (resid**2 / levels for resid in batches)
+        draws, evenness = np.hstack([(score_statistic(part, drivers), _evenness(part)) for part in squares])
+        # The heavy tails were fitted to the data's kurtosis, so what a draw owes to another kurtosis is taken off.
+        slope = (np.nanmean(draws) - _outlier_statistic(remaining, levels, drivers)) / np.nanmean(evenness)
+        draws = draws - slope * (evenness - _evenness(errors[None] ** 2))
     columns = f"{plural(drivers.ncols, 'column')}: {listing(candidates.names[drivers.kept], 4)}"
     return HDTestResult(
         title="Score test of equal variance",
@@ -74,13 +114,14 @@ def _drivers(full: FullFit, candidates: Design, rows: IntArray) -> Geometry:
     if not len(candidates.names):
         raise NotApplicableError("The model has no regressors for the variance to depend on. Pass some as exog_het.")
     basis = design.controls.basis
-    if candidates is design and len(rows) == design.nobs and basis.shape[1] == 1 and np.ptp(basis) == 0:
+    whole = candidates is design and design.block.whitener is None and len(rows) == design.nobs
+    if whole and basis.shape[1] == 1 and np.ptp(basis) == 0:
         return design.geometry()
     centring = Projection.from_columns(np.empty((len(rows), 0)), np.ones(len(rows)))
     return replace(
         candidates,
         controls=centring,
-        block=candidates.block.subset(rows),
+        block=candidates.block.unwhitened().subset(rows),
         row_labels=design.row_labels[rows],
         notes=design.notes,
         geometries={},

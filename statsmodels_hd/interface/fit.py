@@ -185,6 +185,8 @@ class Fit:
             return ErrorModel(cov_type)
         if kind in ("hc0", "hc1", "hc2", "hc3"):
             return ErrorModel(cov_type, robust=True)
+        if kind == "hac":
+            return ErrorModel(cov_type, robust=True, serial=True)
         if kind.startswith("cluster"):
             groups = np.squeeze(np.asarray(self.results.cov_kwds["groups"]))
             if groups.ndim == 1:

@@ -135,5 +135,7 @@ def _weighted(design: Design, model: _Model, means: FloatArray, keep: BoolArray,
         controls=design.controls.weighted(root),
         block=replace(design.block, whitener=root),
         family=type(family).__name__,
+        means=means,
+        steps=None if design.steps is None else design.steps * precision,
         geometries={},
     )

@@ -17,7 +17,14 @@ class Question:
 
     @classmethod
     def of(
-        cls, request: Request, method: str, calibration: str, standardize: bool, n_resamples: int, rng: Any
+        cls,
+        request: Request,
+        method: str,
+        calibration: str,
+        standardize: bool,
+        n_resamples: int | str,
+        rng: Any,
+        scan: bool = False,
     ) -> "Question":
         options = Options.choose(
             request.fit.errors,
@@ -28,6 +35,7 @@ class Question:
             standardize=standardize,
             n_resamples=n_resamples,
             rng=rng,
+            scan=scan,
         )
         return cls(request, options)
 

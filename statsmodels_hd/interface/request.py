@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..geometry.block import Block, as_piece
-from ..geometry.design import Cells, Design
+from ..geometry.design import Cells, Design, binary_steps
 from ..geometry.projection import Projection
 from ..geometry.spectrum import Geometry
 from ..shared.arguments import check_coefficients
@@ -181,6 +181,7 @@ class Request:
             errors=fit.errors,
             cells=self.cells,
             value=coefficients if coefficients.any() else None,
+            steps=binary_steps(fit.endog, fit.whitener),
             added=self.added is not None,
             notes=Notes(self.notes),
             geometries=geometries,

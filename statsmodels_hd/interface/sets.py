@@ -1,5 +1,6 @@
 """hd_set_test: many sets of columns in one call."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Integral
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.stats.multitest import multipletests, multitest_alias
 
+from ..calibration.stages import STAGES
 from ..coefficients import sets as scan
 from ..coefficients.options import Options
 from ..shared.arguments import check_alpha, check_choice, check_count, check_flag
@@ -27,13 +29,13 @@ def hd_set_test(
     add: Any = None,
     controls: Any = None,
     method: str = "lan-wang-tsai",
-    calibration: str = "exact",
+    calibration: str = "auto",
     correction: str | None = "fdr_bh",
     alpha: float = 0.05,
     n_jobs: int = 1,
     standardize: bool = True,
     cells: Any = None,
-    n_resamples: int = 9999,
+    n_resamples: int | str = "auto",
     rng: Any = 0,
     min_size: int = 1,
     unknown: str = "skip",
@@ -41,7 +43,8 @@ def hd_set_test(
 ) -> pd.DataFrame:
     """Test each of many sets of columns, which may overlap, and adjust the p-values for their number.
 
-    Each row equals the call of `hd_global_test` on that set with the same options.
+    Each row agrees with the call of `hd_global_test` on that set: within its Monte Carlo error by default, and
+    exactly for a whole number of draws or none.
 
     Parameters
     ----------
@@ -55,10 +58,11 @@ def hd_set_test(
         Without `add`, the members are columns of the model, and each set is tested given these controls and the
         intercept alone. By default it is tested given all the model's other columns, as with ``terms=``. A model with
         as many columns as rows does not allow that; there the default is the intercept, with a warning.
-    method, calibration, standardize, cells, n_resamples, rng
-        As for `hd_global_test`. The default calibration resolves the tiny p-values that a scan needs, and assumes
-        normal errors of equal variance. "wild" does not, and is the one for a robust or generalized fit. Every set
-        starts from the same state of `rng`.
+    method, calibration, standardize, cells, rng
+        As for `hd_global_test`.
+    n_resamples : int or "auto"
+        "auto" stops drawing for a set once its p-value is clear, and follows the tail of the wild draws down to 1e-16.
+        A number gives every set that many draws, from the same state of `rng`.
     correction : str or None
         A method of ``statsmodels.stats.multitest.multipletests``, applied to the sets that were tested.
     alpha : float
@@ -77,8 +81,9 @@ def hd_set_test(
     -------
     DataFrame
         One row a set, in the order given: ``size`` (members found), ``n_tested`` (those that vary after the controls),
-        ``statistic``, ``pvalue``, ``pvalue_adjusted``, ``reject`` and ``note``. A set that was not tested has NaN
-        figures, and its note says why. ``attrs`` holds the options and the notes common to all sets.
+        ``statistic``, ``pvalue``, ``pvalue_adjusted``, ``reject``, ``note`` and ``n_resamples`` (the draws that it
+        took). A set that was not tested has NaN figures,
+        and its note says why. ``attrs`` holds the options and the notes common to all sets.
 
     Examples
     --------
@@ -101,7 +106,7 @@ def hd_set_test(
         raise ValueError(f"n_jobs must be a number of workers, or -1 for all, not {n_jobs!r}.")
     request = Request(results, add=add, cells=cells)
     request.refuse_with_add(controls=controls)
-    question = Question.of(request, method, calibration, standardize, n_resamples, rng)
+    question = Question.of(request, method, calibration, standardize, n_resamples, rng, scan=True)
     options = question.options
     check_choice(unknown, "unknown", ("skip", "drop"))
     found = _read_sets(sets, request.catalog, check_count(min_size, "min_size"), unknown)
@@ -164,10 +169,7 @@ def _batches(question: Question, sets: list[IntArray], controls: Any, workers: i
         return (scan.Batch(design, [np.arange(len(design.names))]) for design in designs)
     if not request.added:
         sets = [members[~request.stand_in_references[members]] for members in sets]
-    design = question.design(request.candidates, kept)
-    # What is wrong with the controls is wrong for every set, and is an error.
-    _ = design.null_resid
-    design.note_leverage_one(design.controls)
+    design = scan.common_design(question.design(request.candidates, kept), question.options)
     request.notes[:] = design.notes
     return scan.batches(design, sets, question.options, workers)
 
@@ -193,9 +195,11 @@ def _table(
     for entry in found.values():
         outcome = next(outcomes) if entry.testable else scan.Outcome()
         note = " ".join([entry.note, *outcome.notes]).strip()
-        rows.append((len(entry.members), outcome.n_tested, outcome.statistic, outcome.pvalue, note))
+        rows.append(
+            (len(entry.members), outcome.n_tested, outcome.statistic, outcome.pvalue, note, outcome.n_resamples)
+        )
     index = pd.Index(list(found), name="set", tupleize_cols=False)
-    table = pd.DataFrame(rows, index, ["size", "n_tested", "statistic", "pvalue", "note"])
+    table = pd.DataFrame(rows, index, ["size", "n_tested", "statistic", "pvalue", "note", "n_resamples"])
     adjusted, tested = table["pvalue"].to_numpy(copy=True), table["pvalue"].notna().to_numpy()
     reject = adjusted <= alpha
     if correction is not None and tested.any():
@@ -206,8 +210,9 @@ def _table(
 
 
 def _check_resolution(count: int, options: Options, alpha: float, request: Request) -> None:
-    if count / (options.n_resamples + 1) > alpha:
+    draws = options.n_resamples or (STAGES[-1] if options.calibration == "permutation" else math.inf)
+    if count / (draws + 1) > alpha:
         request.notes.warn(
-            f"With {options.n_resamples} draws no p-value can be below {1 / (options.n_resamples + 1):.2g}, so one "
-            f"strong set among {count} cannot survive the correction. Raise n_resamples to {count / alpha:.0f} or more."
+            f"With {draws} draws no p-value can be below {1 / (draws + 1):.2g}, so one strong set among {count} cannot "
+            f"survive the correction. Raise n_resamples to {count / alpha:.0f} or more."
         )

@@ -178,7 +178,7 @@ class SimulatedPower(_OnDesign):
 
     def _power(self, effect_size: float, nobs: int, alpha: float) -> float:
         options = self._options
-        if options.draws and alpha * (options.n_resamples + 1) < 1:
+        if options.draws and options.n_resamples and alpha * (options.n_resamples + 1) < 1:
             raise ValueError(f"With n_resamples={options.n_resamples} no p-value reaches alpha={alpha:g}. Raise it.")
         design = self._at(nobs)
         geometry, fixed = design.geometry(self._standardize), self._signal(design)
@@ -192,5 +192,5 @@ class SimulatedPower(_OnDesign):
             if signal is None:
                 signal = geometry.fitted(np.sqrt(geometry.eigenvalues) * rng.standard_normal(geometry.rank))
             y = math.sqrt(effect_size * geometry.df) / norm(signal) * signal + errors
-            rejections += global_test(replace(design, y=y), replace(options, rng=rng)).pvalue <= alpha
+            rejections += global_test(replace(design, y=y, steps=None), replace(options, rng=rng)).pvalue <= alpha
         return rejections / len(self._seeds)

@@ -35,7 +35,7 @@ class HDTestResult(HDResult):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.n_resamples and self.pvalue * (self.n_resamples + 1) < 1.5:
+        if self.n_resamples and abs(self.pvalue * (self.n_resamples + 1) - 1) < 1e-9:
             floor = (
                 f"The p-value is at its floor, 1 / (1 + {self.n_resamples}): no draw was as extreme as the data. "
                 "Raise n_resamples to resolve smaller values."

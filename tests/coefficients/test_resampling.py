@@ -6,7 +6,7 @@ import statsmodels.api as sm
 
 from statsmodels_hd import HDWarning
 from statsmodels_hd.calibration import score_limit
-from tests.tools import Refit, assert_rate, factor_design, fit, null_errors, rejects, standardized
+from tests.tools import Refit, assert_rate, carriers, factor_design, fit, null_errors, rejects, standardized
 
 
 def goeman(x, e):
@@ -29,11 +29,15 @@ def test_wild_clusters_agree_with_full_enumeration(rng):
     assert result.pvalue == pytest.approx(np.mean(goeman(x, every) >= goeman(x, y) - 1e-9), abs=3 * 0.005)
 
 
+@pytest.mark.parametrize("outcome", ["unequal variance", "log-normal", "binary"])
 @pytest.mark.parametrize("clustered", [False, True])
-def test_normal_limit_agrees_with_drawing_every_row(rng, monkeypatch, clustered):
+def test_normal_limit_agrees_with_drawing_every_row(rng, monkeypatch, clustered, outcome):
     x = np.column_stack([rng.standard_t(3, (8400, 6)), np.arange(8400) < 3])
+    if outcome != "unequal variance":
+        x = np.column_stack([x[:, 0], carriers(rng, 8400, [40] * 10)])
+    noise = {"log-normal": rng.lognormal(size=8400), "binary": rng.binomial(1, 0.02, 8400)}
     options = {"cov_type": "cluster", "cov_kwds": {"groups": np.arange(8400) // 2}} if clustered else {}
-    full = fit(rng.normal(size=8400) * (1 + np.abs(x[:, 0])), x, **options)
+    full = fit(noise.get(outcome, rng.normal(size=8400) * (1 + np.abs(x[:, 0]))), x, **options)
     limit = full.hd_global_test(n_resamples=4999)
     monkeypatch.setattr(score_limit, "applies", lambda *_: False)
     drawn = full.hd_global_test(n_resamples=4999)
@@ -74,6 +78,7 @@ def rejections(rng, x, controls, errors, count, **options):
         ("growth", 8, "clusters of 3"),
         ("growth", 0, "exponential"),
         ("riboflavin", 8, "t5"),
+        pytest.param("eye", 7, "clusters of 24", marks=pytest.mark.filterwarnings("ignore:With only 5 clusters")),
     ],
 )
 def test_size_of_the_default_on_real_designs(real, rng, name, controls, errors):

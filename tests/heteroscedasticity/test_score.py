@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
+import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
 from statsmodels_hd.heteroscedasticity import score_limit
-from tests.tools import ERRORS, Refit, assert_rate, factor_design, fit, make_frame, standardized
+from tests.studies.dependence import group_size
+from tests.tools import ERRORS, Refit, assert_rate, factor_design, fit, make_frame, repeated, standardized
 
 
 @pytest.mark.parametrize("columns", [None, 4, 90])
@@ -27,6 +29,28 @@ def test_forms_of_exog_het(rng):
         assert tuple(full.het_test_score(exog_het)) == expected
     with pytest.raises(ValueError, match="no regressors"):
         smf.ols("y ~ 1", frame).fit().het_test_score()
+
+
+def test_after_weights_it_looks_at_the_users_columns(rng):
+    """The weights allow for a variance of x², and the truth is x⁴."""
+    x = rng.uniform(1, 6, 300)
+    full = sm.WLS(x + x**2 * rng.normal(size=300), sm.add_constant(x), weights=1 / x**2).fit()
+    assert tuple(full.het_test_score()) == pytest.approx(tuple(full.het_test_score(x)))
+    assert full.het_test_score().pvalue < 0.001
+
+
+@pytest.mark.simulation
+@pytest.mark.parametrize("rows", [2, 3, 10])
+@pytest.mark.parametrize("errors", ["normal", "t3", "log-normal"])
+def test_size_with_small_fixed_effect_groups(rng, errors, rows):
+    assert_rate(repeated(group_size(rng, errors, rows), 400)["size"], 0.03, 0.075)
+
+
+@pytest.mark.simulation
+def test_power_against_groups_of_unequal_variance(rng):
+    refit = Refit(np.eye(20).repeat(10, 0)[:, 1:])
+    errors = (rng.lognormal(0, 0.4, 20).repeat(10) * rng.normal(size=200) for _ in range(100))
+    assert_rate([refit(y).het_test_score(n_resamples=99, rng=rng).pvalue <= 0.05 for y in errors], 0.8, 1)
 
 
 def test_rows_of_leverage_one_are_left_out(rng):

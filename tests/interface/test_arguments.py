@@ -95,7 +95,8 @@ def test_cov_type_is_honoured_refused_or_warned_of(ols):
     with pytest.warns(smhd.HDWarning, match="does not honour"):
         clustered.hd_global_test(calibration="permutation")
     two_way = {"cov_type": "cluster", "cov_kwds": {"groups": np.column_stack([groups, np.arange(60) % 7])}}
-    for options in (two_way, {"cov_type": "HAC", "cov_kwds": {"maxlags": 2}}):
+    assert "autoregression" in ols(FORMULA, cov_type="HAC", cov_kwds={"maxlags": 2}).hd_global_test().assumptions
+    for options in (two_way, {"cov_type": "hac-panel", "cov_kwds": {"maxlags": 2, "groups": groups}}):
         with pytest.raises(ValueError, match="cov_type.*no calibration honours"):
             ols(FORMULA, **options).hd_global_test()
         with pytest.warns(smhd.HDWarning, match="does not honour"):

@@ -26,10 +26,11 @@ def single_figures(tests):
 @pytest.mark.parametrize(
     "options",
     [
-        {},
-        {"standardize": False, "cells": "site"},
+        {"calibration": "exact"},
+        {"calibration": "exact", "standardize": False, "cells": "site"},
+        {"n_resamples": 199},
         {"method": "goeman", "calibration": "asymptotic", "standardize": False},
-        {"method": "zhong-chen", "cells": "site"},
+        {"method": "zhong-chen", "calibration": "exact", "cells": "site"},
         {"method": "adaptive", "calibration": "wild", "n_resamples": 199, "rng": 4},
         {"method": "max", "calibration": "permutation", "n_resamples": 199},
     ],
@@ -38,7 +39,7 @@ def single_figures(tests):
 def test_each_row_is_the_single_test(frame, sets, options):
     null = smf.ols("y ~ age", frame).fit()
     table = null.hd_set_test(sets, add=frame.drop(columns="y")[::-1], **options)
-    single = {"method": "lan-wang-tsai", "calibration": "exact"} | options
+    single = {"method": "lan-wang-tsai"} | options
     expected = single_figures(null.hd_global_test(add=frame[members], **single) for members in sets.values())
     np.testing.assert_allclose(table[["statistic", "pvalue"]], expected, rtol=1e-9)
     np.testing.assert_allclose(table["pvalue_adjusted"], multipletests(expected[:, 1], method="fdr_bh")[1])
@@ -48,7 +49,7 @@ def test_each_row_is_the_single_test(frame, sets, options):
 
 def test_a_nearly_perfect_set_keeps_its_digits(frame, rng):
     null = smf.ols("y ~ age", frame.assign(y=frame["x1"] + 1e-5 * rng.normal(size=48))).fit()
-    table = null.hd_set_test({"a": "x1", "b": "x2"}, add=frame.filter(like="x"))
+    table = null.hd_set_test({"a": "x1", "b": "x2"}, add=frame.filter(like="x"), calibration="exact")
     assert table.loc["a", "pvalue"] == pytest.approx(null.hd_global_test(add="x1", method="f").pvalue, rel=1e-6, abs=0)
 
 
@@ -63,12 +64,12 @@ def test_sets_of_the_models_own_columns(frame):
     sets, exact = {"a": ["C(site)", "x0"], "b": [-1]}, {"method": "lan-wang-tsai", "calibration": "exact"}
     full, null = smf.ols("y ~ C(site) + age + x0 + x1", frame).fit(), smf.ols("y ~ age", frame).fit()
     given_the_rest = [full.hd_global_test(members, **exact).pvalue for members in sets.values()]
-    np.testing.assert_allclose(full.hd_set_test(sets)["pvalue"], given_the_rest)
+    np.testing.assert_allclose(full.hd_set_test(sets, **exact)["pvalue"], given_the_rest)
     given_age = [null.hd_global_test(add=members, **exact).pvalue for members in ("C(site) + x0", "x1")]
-    np.testing.assert_allclose(full.hd_set_test(sets, controls="age")["pvalue"], given_age)
+    np.testing.assert_allclose(full.hd_set_test(sets, controls="age", **exact)["pvalue"], given_age)
 
     wide = smhd.ols(formula_for(frame), frame).fit()
-    assert wide.hd_set_test({"b": "x1"}, controls="age").loc["b", "pvalue"] == pytest.approx(given_age[1])
+    assert wide.hd_set_test({"b": "x1"}, controls="age", **exact).loc["b", "pvalue"] == pytest.approx(given_age[1])
     with pytest.warns(smhd.HDWarning, match="given the intercept alone"):
         pd.testing.assert_frame_equal(wide.hd_set_test({"b": "x1"}), wide.hd_set_test({"b": "x1"}, controls=[]))
 
@@ -100,7 +101,8 @@ def test_the_scan_goes_on(frame):
         ({"correction": "bh?"}, "correction"),
         ({"n_jobs": 0}, "n_jobs"),
         ({"controls": "age"}, "cannot be combined"),
-        ({"method": "adaptive"}, "Its calibrations"),
+        ({"method": "adaptive", "calibration": "exact"}, "Its calibrations"),
+        ({"n_resamples": "many"}, "n_resamples"),
     ],
 )
 def test_bad_arguments(frame, options, message):
@@ -115,5 +117,5 @@ def test_warnings_come_once_and_progress_on_request(frame, sets, capsys):
     assert [str(item.message)[:13] for item in caught] == ["With only 6 c", "With 19 draws"]
     assert "7/7 sets" in capsys.readouterr().err
     with pytest.warns(smhd.HDWarning, match="does not honour"):
-        clustered.hd_set_test(sets, add=frame, progress=False)
+        clustered.hd_set_test(sets, add=frame, calibration="exact", progress=False)
     assert not capsys.readouterr().err

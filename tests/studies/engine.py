@@ -93,3 +93,13 @@ def paired(outcomes):
         pairs = {name: [figures[f"{name} {label}"].mean for label in ("published", "default")] for name in names}
         rows.append(setting | {name: "{:.3f} / {:.3f}".format(*pair) for name, pair in pairs.items()})
     return pd.DataFrame(rows)
+
+
+def pivoted(outcomes, across):
+    """One figure a cell, with the levels of one setting as the columns."""
+    rows = {}
+    for setting, figures in outcomes:
+        others = {name: level for name, level in setting.items() if name != across}
+        (figure,) = figures.values()
+        rows.setdefault(tuple(others.values()), others)[setting[across]] = f"{figure.mean:.3f}"
+    return pd.DataFrame(rows.values())

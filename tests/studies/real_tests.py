@@ -77,7 +77,7 @@ def _power_table(outcomes):
 
 
 def tables(simulate):
-    yield "size", tabulate(simulate(size, grid(design=DESIGNS, controls=(1, 8), errors=ERRORS), 1500))
+    yield "size", tabulate(simulate(size, grid(design=DESIGNS, controls=(1, 8), errors=ERRORS), 2000))
     signals = ("dense", "single column", "top factor", "middle of the spectrum")
     yield "power", _power_table(simulate(power, grid(design=DESIGNS, signal=signals), 400))
     responses = ("logistic", "poisson", "overdispersed")
@@ -85,4 +85,4 @@ def tables(simulate):
     hard = grid(design=("eye",), rows=(60,), controls=(20, 40), errors=("normal", "log-normal", "unequal variance"))
     hard += grid(design=("eye",), rows=(20,), controls=(1, 8), errors=("normal", "log-normal"))
     hard += grid(design=("eye",), rows=(120,), controls=(1, 8), errors=[f"clusters of {n}" for n in (8, 15, 24)])
-    yield "size_hard", tabulate(simulate(size, hard, 1500))
+    yield "size_hard", tabulate(simulate(size, hard, 2000))

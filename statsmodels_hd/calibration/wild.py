@@ -1,0 +1,127 @@
+"""The law of the wild draws: one coin for each row or cluster chooses between two values of its errors."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from ..geometry.design import Design
+from ..geometry.projection import Projection, norm
+from ..shared.types import FloatArray, IntArray, UIntArray
+from .pairs import Pairs, binary_pairs, pair_up
+
+FEW_UNITS = 12
+_MILD_SKEW = 0.1
+# So few clusters have too few patterns of signs, and their draws vary in size too (Webb's six-point law).
+_SIZES = np.sqrt([1.0, 0.5, 1.5])
+
+
+@dataclass(frozen=True, eq=False)
+class RowLaw:
+    """Independent rows, in units of the norm of the null residuals."""
+
+    pairs: Pairs
+    # For a response with two values, a squared residual is a constant plus this slope times the residual.
+    slopes: FloatArray | None = None
+
+    @classmethod
+    def of(cls, design: Design, power: float = 1.0, skew: bool = True) -> "RowLaw":
+        """From the residuals over m^power. Without `skew` they only change sign, unless their pairs are known.
+
+        e / m is each row's error of prediction from the other rows, so an outlier cannot hide behind its leverage.
+        """
+        controls, scale = design.controls, norm(design.null_resid)
+        resid = design.null_resid / scale
+        if design.steps is not None:
+            known = binary_pairs(resid, design.steps / scale)
+            return cls(Pairs(controls.leveled(known.own), controls.leveled(known.other)), known.own + known.other)
+        errors = controls.leveled(resid, power)
+        if not skew:
+            return cls(Pairs.symmetric(errors))
+        return cls(pair_up(errors, _spread_index(controls, errors) if design.means is None else design.means))
+
+    @property
+    def units(self) -> int:
+        return len(self.pairs.own)
+
+    def only(self, rows: IntArray) -> "RowLaw":
+        """The same law with all other rows held at their values."""
+        other = self.pairs.own.copy()
+        other[rows] = self.pairs.other[rows]
+        return replace(self, pairs=Pairs(self.pairs.own, other))
+
+    def __call__(self, coins: UIntArray) -> FloatArray:
+        return self.pairs(coins)
+
+
+def _spread_index(controls: Projection, errors: FloatArray) -> FloatArray | None:
+    """The errors' size as the controls predict it from the other rows, if they clearly do."""
+    free = controls.rank - controls.has_level
+    if not free:
+        return None
+    sizes = np.abs(errors)
+    left = controls.remove(sizes)
+    fitted = sizes - controls.leveled(left, 1.0)
+    varying = controls.diagonal > 0
+    first, second = fitted[varying] - fitted[varying].mean(), sizes[varying] - sizes[varying].mean()
+    correlation = first @ second / (norm(first) * norm(second) or 1.0)
+    return fitted if special.ndtr(-correlation * np.sqrt(controls.df)) < 1e-3 else None
+
+
+@dataclass(frozen=True, eq=False)
+class ClusterLaw:
+    """Independent clusters. The total of a cluster has a partner, and what varies within it changes sign.
+
+    One coin serves both, so without skew the cluster's errors change sign as a whole.
+    """
+
+    clusters: IntArray
+    totals: Pairs
+    # The direction of a cluster's total, with norm one in each cluster, and the rest of the errors.
+    level: FloatArray
+    within: FloatArray
+
+    @classmethod
+    def of(cls, design: Design, clusters: IntArray, power: float = 1.0) -> "ClusterLaw":
+        controls = design.controls
+        errors = controls.leveled(design.null_resid / norm(design.null_resid), power)
+        level = (controls.basis[:, 0] if controls.has_level else 1.0) * (controls.diagonal > 0)
+        lengths = np.sqrt(np.bincount(clusters, level**2))
+        level = level / np.where(lengths > 0, lengths, 1.0)[clusters]
+        totals = np.bincount(clusters, level * errors).astype(float)
+        return cls(clusters, pair_up(totals, lengths), level, errors - level * totals[clusters])
+
+    @property
+    def units(self) -> int:
+        return len(self.totals.own)
+
+    def parts(self, units: IntArray | slice = slice(None)) -> tuple[Pairs, Pairs]:
+        """The multipliers of `level` and of `within`."""
+        totals = Pairs(self.totals.own[units], self.totals.other[units])
+        return totals, Pairs.symmetric(np.ones(len(totals.own)))
+
+    def __call__(self, coins: UIntArray) -> FloatArray:
+        totals, signs = (pairs(coins)[:, self.clusters] for pairs in self.parts())
+        errors = totals * self.level + signs * self.within
+        return errors * _SIZES[coins % 3][:, self.clusters] if self.units < FEW_UNITS else errors
+
+
+def lopsidedness(columns: FloatArray) -> FloatArray:
+    """For each column of norm one or zero, what its hollow form's skewness gains for each unit of squared skewness."""
+    squares = np.square(columns)
+    cubes = squares * columns
+    pairs = np.maximum(squares.sum(axis=0) ** 2 - np.einsum("ij,ij->j", squares, squares), 0.01)
+    return np.sqrt(2) * (cubes.sum(axis=0) ** 2 - np.einsum("ij,ij->j", cubes, cubes)) / pairs**1.5
+
+
+def squared_skewness(design: Design) -> float:
+    resid = design.null_resid / norm(design.null_resid)
+    return len(resid) * float(np.square(resid) @ resid) ** 2
+
+
+def signs_suffice(squared_skew: float, mean_lopsidedness: float, dimension: float) -> bool:
+    """Whether changes of sign miss little of the statistic's skewness, with `dimension` = (tr K)² / tr K².
+
+    They are then the more powerful, because they leave an outlier in its own row.
+    """
+    return squared_skew * mean_lopsidedness < _MILD_SKEW * np.sqrt(dimension)
