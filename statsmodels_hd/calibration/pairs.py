@@ -14,6 +14,8 @@ from ..shared.types import FloatArray, IntArray, UIntArray
 # A stratum has this many values on the thinner side of zero.
 _THINNER_SIDE = 25
 _MOST_STRATA = 12
+# Units with less than this share of the squares hardly move the estimate of the skew.
+_LOUD = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,6 +128,24 @@ def pair_up(values: FloatArray, index: FloatArray | None = None) -> Pairs:
     for units in strata:
         sizes[units] = _partner_sizes(own[units])
     return Pairs(own, -np.sign(own) * sizes**weight * np.abs(own) ** (1 - weight))
+
+
+def paired_as_others(pairs: Pairs, units: IntArray, index: FloatArray | None) -> Pairs:
+    """The same pairs, but these units take their skew from the others alone.
+
+    A few noisy units of one sign would otherwise be their own evidence that such values are rare.
+    """
+    own = pairs.own[units]
+    if not pairs.skewed or own @ own < _LOUD * (pairs.own @ pairs.own):
+        return pairs
+    rest = pairs.own.copy()
+    rest[units] = 0.0
+    others, partners = pair_up(rest, index), pairs.other.copy()
+    for unit, value in zip(units, own, strict=True):
+        alike = np.flatnonzero(others.own * value > 0)
+        nearest = alike[np.abs(others.own[alike] - value).argmin()] if len(alike) else None
+        partners[unit] = -value if nearest is None else value * others.other[nearest] / others.own[nearest]
+    return Pairs(pairs.own, partners)
 
 
 def binary_pairs(resid: FloatArray, steps: FloatArray) -> Pairs:

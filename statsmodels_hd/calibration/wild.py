@@ -8,7 +8,7 @@ from scipy import special
 from ..geometry.design import Design
 from ..geometry.projection import Projection, norm
 from ..shared.types import FloatArray, IntArray, UIntArray
-from .pairs import Pairs, binary_pairs, pair_up
+from .pairs import Pairs, binary_pairs, pair_up, paired_as_others
 
 FEW_UNITS = 12
 _MILD_SKEW = 0.1
@@ -23,6 +23,8 @@ class RowLaw:
     pairs: Pairs
     # For a response with two values, a squared residual is a constant plus this slope times the residual.
     slopes: FloatArray | None = None
+    # What the shape of the errors is taken to change with.
+    index: FloatArray | None = None
 
     @classmethod
     def of(cls, design: Design, power: float = 1.0, skew: bool = True) -> "RowLaw":
@@ -38,11 +40,16 @@ class RowLaw:
         errors = controls.leveled(resid, power)
         if not skew:
             return cls(Pairs.symmetric(errors))
-        return cls(pair_up(errors, _spread_index(controls, errors) if design.means is None else design.means))
+        index = _spread_index(controls, errors) if design.means is None else design.means
+        return cls(pair_up(errors, index), index=index)
 
     @property
     def units(self) -> int:
         return len(self.pairs.own)
+
+    def carried_by(self, rows: IntArray) -> "RowLaw":
+        """The law for a block that these rows carry."""
+        return self if self.slopes is not None else replace(self, pairs=paired_as_others(self.pairs, rows, self.index))
 
     def only(self, rows: IntArray) -> "RowLaw":
         """The same law with all other rows held at their values."""

@@ -106,7 +106,7 @@ def _carried(statistic: Statistic, observed: Observed, design: Design) -> Sample
     coin_of = None if clusters is None else np.unique(clusters[rows], return_inverse=True)[1]
     if coin_of is not None and (statistic.needs_rows or np.bincount(coin_of)[coin_of].mean() > _MOST_COMPANY):
         return None
-    law, value = RowLaw.of(design), statistic(observed)[0]
+    law, value = RowLaw.of(design).carried_by(rows), statistic(observed)[0]
     if note := score_limit.few_carriers(law.pairs.take(rows)):
         design.notes.add(note)
     if not score_limit.background_is_quiet(weights, rows, law.pairs.variance):

@@ -93,9 +93,10 @@ def wild_tails(
         rows = score_limit.carriers(weights[index], design.controls) if len(members) < pool.df else None
         if rows is None:
             continue
-        notes[index] = score_limit.few_carriers(law.pairs.take(rows))
+        carried = law.carried_by(rows)
+        notes[index] = score_limit.few_carriers(carried.pairs.take(rows))
         if score_limit.background_is_quiet(weights[index], rows, variance):
-            tails[index] = _alone(_Carried(law, rows, pool.columns[members], resid), rng, notes[index])
+            tails[index] = _alone(_Carried(carried, rows, pool.columns[members], resid), rng, notes[index])
     skew, lopsided = squared_skewness(design), np.zeros(len(sets))
     if law.pairs.skewed and law.slopes is None:
         lopsided = sums @ lopsidedness(pool.columns.T / np.sqrt(squares.sum(axis=1).clip(1e-300))) / np.diff(pointers)

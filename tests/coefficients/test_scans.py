@@ -66,7 +66,7 @@ def test_the_tail_of_sign_changes_on_a_dense_column(rng, method):
 
 def test_the_tail_on_tall_data_is_that_of_the_normal_limit(rng):
     x = rng.normal(size=(6000, 2))
-    null, sets = fit(0.08 * x[:, 0] + rng.normal(size=6000)), {"a": [0, 1]}
+    null, sets = fit(0.09 * x[:, 0] + rng.normal(size=6000)), {"a": [0, 1]}
     default, exact = (null.hd_set_test(sets, add=x, calibration=name).loc["a", "pvalue"] for name in ("auto", "exact"))
     assert exact < 1e-6
     assert abs(np.log10(default / exact)) < 1

@@ -114,3 +114,12 @@ def test_many_columns_that_are_constant_within_clusters_can_be_tested(rng):
     genes = (rng.normal(size=(30, 1)) + rng.normal(size=(30, 50)))[person]
     null = fit(2 * genes.mean(axis=1) + rng.normal(size=90), cov_type="cluster", cov_kwds={"groups": person})
     assert null.hd_global_test(add=genes).pvalue < 0.01
+
+
+@pytest.mark.simulation
+@pytest.mark.parametrize("count", [2, 4])
+def test_very_noisy_carriers_are_not_their_own_evidence_of_skew(rng, count):
+    block = np.arange(300) < count
+    options = {"add": block, "method": "goeman", "n_resamples": 99, "rng": rng}
+    fits = (fit(rng.normal(size=300) * np.where(block, 50, 1)) for _ in range(200))
+    assert_rate([rejects(null.hd_global_test(**options)) for null in fits], 0, 0.05)
