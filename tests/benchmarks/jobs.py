@@ -82,7 +82,9 @@ def sets():
     }.items():
         members = [rng.choice(12_000, size, replace=False) for size in sizes]
         named = {number: genes.columns[columns].tolist() for number, columns in enumerate(members)}
-        ours = seconds(partial(smhd.hd_set_test, sets=named, add=genes, progress=False), partial(fit, y))
+        ours = seconds(
+            partial(smhd.hd_set_test, sets=named, add=genes, calibration="exact", progress=False), partial(fit, y)
+        )
         yield from against_peer(f"2000 sets, n = 123, sizes {kind} on 5 to 500", ours, 5, y, x, sets=members)
 
 
