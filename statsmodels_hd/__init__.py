@@ -5,8 +5,8 @@ results first.
 """
 
 from . import plots, power
-from .interface.coefficient_tests import hd_global_test, hd_sequential_test
-from .interface.intervals import (
+from .api.coefficients import hd_global_test, hd_sequential_test
+from .api.intervals import (
     beta_region,
     coheritability_ci,
     compare_beta_test,
@@ -16,12 +16,12 @@ from .interface.intervals import (
     signal_strength_ci,
     snr_ci,
 )
-from .interface.methods import register as _register
-from .interface.model import OLS, ols
-from .interface.ols_results import HDOLSResults
-from .interface.overview import hd_summary
-from .interface.sets import hd_set_test
-from .interface.variance_tests import het_test_alrt, het_test_cvt, het_test_score
+from .api.methods import register as _register
+from .api.overview import hd_summary
+from .api.sets import hd_set_test
+from .api.variance import het_test_alrt, het_test_cvt, het_test_score
+from .models.ols import OLS, ols
+from .models.results import HDOLSResults
 from .results.base import HDResult
 from .results.intervals import BetaRegion, HDIntervalResult
 from .results.overview import HDSummary

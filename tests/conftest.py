@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, settings
 from . import data
 
 settings.register_profile(
-    "seeded", derandomize=True, deadline=None, max_examples=8, database=None, suppress_health_check=list(HealthCheck)
+    "seeded", derandomize=True, deadline=None, max_examples=20, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
 

@@ -1,10 +1,13 @@
 """Simulated data and Monte Carlo tolerances, for the tests and the studies."""
 
+from contextlib import contextmanager, nullcontext
 from itertools import islice
 
 import numpy as np
 import pandas as pd
+import pytest
 import statsmodels.api as sm
+import statsmodels.formula
 from scipy import signal, special
 
 import statsmodels_hd as smhd
@@ -16,6 +19,24 @@ ERRORS = {
     "exponential": lambda rng, n: rng.exponential(size=n) - 1,
     "log-normal": lambda rng, n: (rng.lognormal(size=n) - np.exp(0.5)) / np.sqrt(np.e * (np.e - 1)),
 }
+
+
+def patsy_engine():
+    """smhd.ols follows patsy, whichever engine statsmodels 0.15 is set to."""
+    return _engine("patsy") if hasattr(statsmodels.formula, "options") else nullcontext()
+
+
+def formulaic_engine():
+    pytest.importorskip("statsmodels", "0.15")
+    pytest.importorskip("formulaic")
+    return _engine("formulaic")
+
+
+@contextmanager
+def _engine(name):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(statsmodels.formula.options, "formula_engine", name)
+        yield
 
 
 def with_intercept(x):

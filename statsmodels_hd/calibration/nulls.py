@@ -101,6 +101,15 @@ class RatioNull(SolvedNull):
         return center, QuadraticForm(self.numerator - center * self.denominator, self.df).sd / below
 
 
+def degrees_of_freedom(count: int, df: int) -> FloatArray:
+    """One for each of `count` eigenvalues, and then what is left of the residual space."""
+    return np.append(np.ones(count), df - count)
+
+
+def ratio_null(numerator: FloatArray, denominator: FloatArray, df: FloatArray) -> RatioNull:
+    return RatioNull(numerator[df > 0], denominator[df > 0], df[df > 0])
+
+
 @dataclass(frozen=True)
 class DrawsNull(Null):
     """Resampled statistics, thinned to the quantiles at evenly spaced probabilities."""

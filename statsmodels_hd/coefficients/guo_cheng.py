@@ -1,10 +1,10 @@
 """The global test of Guo and Cheng (2021)."""
 
-import math
 from functools import cached_property
 
 import numpy as np
 
+from ..calibration.corrected_norm import ratio_weights
 from ..calibration.recentring import Kernel
 from ..geometry.design import Design
 from ..geometry.inverse import Inverse
@@ -39,13 +39,3 @@ class GuoCheng(SpectralStatistic):
 
     def weights(self) -> tuple[FloatArray, FloatArray]:
         return ratio_weights(self.inverse.g, self.geometry.df - self.geometry.rank)
-
-
-def ratio_weights(g: FloatArray, k: int) -> tuple[FloatArray, FloatArray]:
-    """Gₙ as a ratio: weights on the squared rotated scores, and last on the residual sum of squares."""
-    return np.append(g, -g.sum() / k), np.append(np.zeros_like(g), null_sd(g, k) / k)
-
-
-def null_sd(g: FloatArray, k: int) -> float:
-    """ζ* / σ²: the standard deviation of the corrected squared norm when β = 0 (section 3.1)."""
-    return math.sqrt(2 * (g @ g) + 2 * g.sum() ** 2 / k)

@@ -2,12 +2,12 @@
 
 import copy
 from dataclasses import dataclass, replace
-from typing import Any
 
 from ..geometry.design import Design, ErrorModel
 from ..geometry.spectrum import Geometry
 from ..shared.arguments import check_choice, check_count, check_flag, check_rng
 from ..shared.messages import NotApplicableError, Notes, quoted
+from ..shared.types import Seed
 from .adaptive import Adaptive
 from .f_test import FTest
 from .goeman import Goeman
@@ -39,7 +39,7 @@ class Options:
     standardize: bool
     # None draws in stages, as far as the p-value needs.
     n_resamples: int | None
-    rng: Any
+    rng: Seed
 
     @classmethod
     def choose(
@@ -47,12 +47,11 @@ class Options:
         errors: ErrorModel,
         generalized: bool,
         notes: Notes,
-        *,
         method: str,
         calibration: str,
         standardize: bool,
         n_resamples: int | str,
-        rng: Any,
+        rng: Seed,
         scan: bool = False,
     ) -> "Options":
         """Check the user's arguments against each other and against the fit."""

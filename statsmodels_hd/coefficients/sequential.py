@@ -1,7 +1,6 @@
 """Adding ranked regressors to the controls until the rest explain nothing (Lan, Wang and Tsai, section 4.2)."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Hashable
 
 from ..geometry.design import Design, NothingToTestError
 from ..results.tests import HDTestResult, SequentialResult
@@ -13,7 +12,7 @@ _ORDER = "The order must be fixed without looking at the response; otherwise the
 
 
 def sequential_test(
-    design_after: Callable[[int], Design], order: list[Any], alpha: float, options: Options
+    design_after: Callable[[int], Design], order: list[Hashable], alpha: float, options: Options
 ) -> SequentialResult:
     """`design_after(k)` tests what is left once the first k of `order` have joined the controls."""
     tests: list[HDTestResult] = []

@@ -4,20 +4,22 @@ import math
 import operator
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ..calibration.splitting import AT_THE_END, SMALLEST
 from ..calibration.tridiagonal import upper_tails
-from ..geometry.block import COLUMNS
-from ..geometry.design import Design, left_out
+from ..geometry.block import COLUMNS, squares_and_faults
+from ..geometry.design import BadColumnError, Design, left_out
 from ..geometry.pool import Pool
 from ..shared.arguments import check_rng
-from ..shared.extras import import_extra
 from ..shared.memory import slices
 from ..shared.messages import NotApplicableError, QuietNotes
+from ..shared.progress import Progress
 from ..shared.types import FloatArray, IntArray
+from ..shared.workers import run
 from .clusters import independent_units
 from .diagnostics import independent_rows, note_if_not_normal
 from .global_test import global_test
@@ -51,14 +53,27 @@ class Batch:
     sets: list[IntArray]
 
     def run(self, options: Options) -> list[Outcome]:
-        kind, known = _shared_statistic(self.design, options), {}
-        if kind is not None and self.design.checked and options.draws:
-            known = self._drawn_together(kind, options.afresh())
-        elif kind is not None and self.design.checked and len(self.sets) >= _FEWEST_TOGETHER:
-            known = self._exact_together(kind, options.standardize)
+        try:
+            known = self._together(options)
+        except BadColumnError:
+            design = self.design
+            bad = np.concatenate(
+                design.block.reduce(lambda piece, _: [squares_and_faults(piece)[1]], operator.add, COLUMNS)
+            )
+            whole = [index for index, columns in enumerate(self.sets) if not bad[columns].any()]
+            rest = _fitted_to_memory(design, [self.sets[index] for index in whole]) if whole else ()
+            known = dict(zip(whole, (outcome for batch in rest for outcome in batch.run(options)), strict=True))
         return [
             known.get(index) or _in_full(self.design.take(columns), options) for index, columns in enumerate(self.sets)
         ]
+
+    def _together(self, options: Options) -> dict[int, Outcome]:
+        kind = _shared_statistic(self.design, options)
+        if kind is None or not self.design.checked:
+            return {}
+        if options.draws:
+            return self._drawn_together(kind, options.afresh())
+        return self._exact_together(kind, options.standardize) if len(self.sets) >= _FEWEST_TOGETHER else {}
 
     def _drawn_together(self, kind: type[GramStatistic], options: Options) -> dict[int, Outcome]:
         """The wild tests of sets that have something to test."""
@@ -128,11 +143,16 @@ def _in_full(design: Design, options: Options) -> Outcome:
     design = replace(design, notes=notes)
     try:
         test = global_test(design, options.afresh())
-    except NotApplicableError as error:
+    except (NotApplicableError, BadColumnError) as error:
         return Outcome(notes=(f"Not tested. {error}",))
     n_tested = design.geometry(options.standardize).ncols
     own = tuple(note for note in test.notes if note not in common)
     return Outcome(n_tested, test.statistic, test.pvalue, own, tuple(notes.warnings), test.n_resamples or 0)
+
+
+def singly(designs: Iterable[Design]) -> Iterator[Batch]:
+    """Sets that each have their own controls."""
+    return (Batch(design, [np.arange(len(design.names))]) for design in designs)
 
 
 def batches(design: Design, sets: list[IntArray], options: Options, workers: int) -> Iterator[Batch]:
@@ -156,17 +176,9 @@ def _fitted_to_memory(design: Design, sets: list[IntArray]) -> Iterator[Batch]:
     yield Batch(replace(part, block=part.block.in_memory()), [positions[members] for members in sets])
 
 
-def _joblib() -> Any:
-    return import_extra("joblib", "parallel", "n_jobs other than 1")
-
-
-def count_workers(n_jobs: int) -> int:
-    return 1 if n_jobs == 1 else _joblib().effective_n_jobs(n_jobs)
-
-
-def run(work: Iterable[Batch], options: Options, n_jobs: int) -> Iterator[list[Outcome]]:
-    """Each batch's outcomes, in order."""
-    if n_jobs == 1:
-        return (batch.run(options) for batch in work)
-    joblib = _joblib()
-    return joblib.Parallel(n_jobs, return_as="generator")(joblib.delayed(batch.run)(options) for batch in work)
+def outcomes(work: Iterable[Batch], options: Options, n_jobs: int, bar: Progress) -> list[Outcome]:
+    found: list[Outcome] = []
+    for batch in run((partial(batch.run, options) for batch in work), n_jobs):
+        found += batch
+        bar.advance(len(batch))
+    return found

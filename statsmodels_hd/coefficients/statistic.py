@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..calibration.nulls import NormalNull, Null, RatioNull
+from ..calibration.nulls import NormalNull, Null, degrees_of_freedom, ratio_null
 from ..calibration.recentring import Kernel
 from ..geometry.design import Design
 from ..geometry.sample import Observed, Sample
@@ -76,15 +76,6 @@ def require_spread(relative_variance: float) -> None:
             "The tested columns span all residual directions equally, so this statistic is the same for every "
             "response. Test fewer columns, or use method='max'."
         )
-
-
-def degrees_of_freedom(count: int, df: int) -> FloatArray:
-    """One for each of `count` eigenvalues, and then what is left of the residual space."""
-    return np.append(np.ones(count), df - count)
-
-
-def ratio_null(numerator: FloatArray, denominator: FloatArray, df: FloatArray) -> RatioNull:
-    return RatioNull(numerator[df > 0], denominator[df > 0], df[df > 0])
 
 
 class SpectralStatistic(Statistic):

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ..shared.memory import require, slices
-from ..shared.types import FloatArray, IntArray
+from ..shared.types import BoolArray, FloatArray, IntArray
 
 T = TypeVar("T")
 
@@ -27,13 +27,18 @@ class UnusableColumnError(ValueError):
         self.column = column
 
 
-def checked_squares(piece: FloatArray, first_column: int = 0) -> FloatArray:
-    """Each column's sum of squares, which also shows whether the column is usable."""
+def squares_and_faults(piece: FloatArray) -> tuple[FloatArray, BoolArray]:
+    """Each column's sum of squares, and which columns that shows to be unusable."""
     with np.errstate(over="ignore", invalid="ignore"):
         squares = np.einsum("ij,ij->j", piece, piece)
     bad = ~(squares < 1e290)
     tiny = squares < 1e-290
     bad[tiny] = piece[:, tiny].any(axis=0)
+    return squares, bad
+
+
+def checked_squares(piece: FloatArray, first_column: int = 0) -> FloatArray:
+    squares, bad = squares_and_faults(piece)
     if bad.any():
         raise UnusableColumnError(first_column + int(bad.argmax()))
     return squares

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
+from ..shared.arguments import unmasked
 from ..shared.types import FloatArray
 from .block import ROWS, Block, T
 
@@ -14,6 +16,27 @@ from .block import ROWS, Block, T
 def is_dask_array(data: object) -> bool:
     module = sys.modules.get("dask.array")
     return module is not None and isinstance(data, module.Array)
+
+
+def plain(data: Any) -> Any:
+    """An array of any kind as a numpy array or as a scipy matrix that can be sliced. Masked values become NaN."""
+    if hasattr(data, "to_scipy_sparse"):  # From the package `sparse`.
+        data = data.to_scipy_sparse() if data.ndim == 2 and data.fill_value == 0 else data.todense()
+    if not sparse.issparse(data):
+        return np.asarray(unmasked(data))
+    data = data.reshape(-1, 1) if data.ndim == 1 else data
+    return sparse.csr_matrix(data) if data.shape[0] > data.shape[1] else sparse.csc_matrix(data)
+
+
+def _plain_chunk(chunk: Any, dtype: np.dtype) -> Any:
+    chunk = plain(chunk)
+    return chunk.tocsr() if sparse.issparse(chunk) else chunk.astype(np.result_type(chunk, dtype), copy=False)
+
+
+def with_plain_chunks(data: Any) -> Any:
+    """A Dask array whose chunks are `plain`. If any may be masked, all get a type that can hold NaN."""
+    dtype = np.dtype(float) if isinstance(data._meta, np.ma.MaskedArray) and data.dtype.kind != "f" else data.dtype
+    return data.map_blocks(_plain_chunk, dtype, dtype=dtype, meta=np.empty((0, 0), dtype))
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,10 @@ _PERFECT = 1e-11
 
 class NothingToTestError(NotApplicableError):
     """No tested column varies once the controls are removed."""
+
+
+class BadColumnError(ValueError):
+    """A tested column cannot be computed with, and the message names it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +53,14 @@ class Cells:
 
     codes: IntArray
     labels: list[object]
+
+
+class Members(NamedTuple):
+    """The columns of one set of a scan, and what reading it has found."""
+
+    positions: IntArray
+    testable: bool
+    note: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,17 +152,19 @@ class Design:
             self.notes.add(left_out(self.names[~geometry.kept]))
         return geometry
 
-    def unusable(self, column: int) -> ValueError:
+    def unusable(self, column: int) -> BadColumnError:
         """The error for a column that cannot be computed with."""
+        name = self.names[[column]].tolist()[0]
         unwhitened = self.block.take(np.array([column])).unwhitened()
         bad = ~np.isfinite(unwhitened.dense()[:, 0])
         if bad.any():
-            return ValueError(
-                f"Column {self.names[column]!r} has NaN or infinite values, in {plural(int(bad.sum()), 'row')}: "
-                f"{listing(self.row_labels[bad])}. Impute them, drop the column, or drop those rows before the fit."
+            return BadColumnError(
+                f"Column {name!r} has NaN or infinite values, in {plural(int(bad.sum()), 'row')}: "
+                f"{listing(self.row_labels[bad])}. Impute what is missing or masked, drop the column, or drop "
+                "those rows before the fit."
             )
-        return ValueError(
-            f"Column {self.names[column]!r} has values beyond 1e140 or below 1e-140 in size, whose squares do not "
+        return BadColumnError(
+            f"Column {name!r} has values beyond 1e140 or below 1e-140 in size, whose squares do not "
             "fit in floating point. Rescale it."
         )
 

@@ -11,7 +11,7 @@ from ..geometry.inverse import Inverse
 from ..geometry.spectrum import Geometry
 from ..shared.messages import NotApplicableError, listing
 from ..shared.types import FloatArray
-from .query import least_squares
+from .options import least_squares
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,8 +10,8 @@ from ..calibration.pivot import Pivot, WaldPivot
 from ..geometry.design import Design
 from ..results.intervals import HDIntervalResult, Scale
 from ..shared.types import FloatArray
+from .options import IntervalOptions
 from .pair import Pair
-from .query import Query
 
 # The three quadratic forms ‖b₁‖², ‖b₂‖² and b₁'b₂, as matrices on the two samples.
 _FORMS = np.array([[[1, 0], [0, 0]], [[0, 0], [0, 1]], [[0, 0.5], [0.5, 0]]])
@@ -63,7 +63,7 @@ def _moments(pair: Pair) -> tuple[FloatArray, FloatArray, FloatArray]:
     return corrected, linear - 2 * quadratic, quadratic + 2 * np.einsum("fij,gji->fg", biases, biases)
 
 
-def coheritability_interval(designs: tuple[Design, Design], query: Query) -> HDIntervalResult:
+def coheritability_interval(designs: tuple[Design, Design], options: IntervalOptions) -> HDIntervalResult:
     pair = Pair.of(designs, "coheritability_ci")
     (first, second, product), linear, noise = _moments(pair)
     floors = np.sqrt(np.diag(noise)[:2])
@@ -88,15 +88,15 @@ def coheritability_interval(designs: tuple[Design, Design], query: Query) -> HDI
     )
     sd = math.sqrt(cosine.variance(cosine.inside)) / lengths
     pivot: Pivot = replace(cosine, sd=sd)
-    if query.published:
+    if options.published:
         pivot = WaldPivot(estimate=cosine.estimate, sd=sd, lowest=-1.0, highest=1.0, published=True)
-    return query.result(
+    return options.result(
         pivot,
         Scale(),
         parameter="co-heritability",
         conventional=float(pair.b[0] @ pair.b[1] / np.linalg.norm(pair.b[0]) / np.linalg.norm(pair.b[1])),
         method="guo-cheng",
-        assumptions=pair.assumptions + ("; a strong signal in each" if query.published else ""),
+        assumptions=pair.assumptions + ("; a strong signal in each" if options.published else ""),
         nobs=pair.nobs,
         context=pair.context,
         notes=pair.notes,

@@ -9,11 +9,11 @@ from ..geometry.design import Design
 from ..results.tests import HDTestResult
 from ..shared.messages import NotApplicableError
 from ..shared.types import TINY
+from .options import IntervalOptions
 from .pair import Pair
-from .query import Query
 
 
-def comparison_test(designs: tuple[Design, Design], query: Query) -> HDTestResult:
+def comparison_test(designs: tuple[Design, Design], options: IntervalOptions) -> HDTestResult:
     """‖b₁ - b₂‖² less its bias Σσ̂²tr G, over its null standard deviation.
 
     The default refers it to the ratio of quadratic forms that it is under normal errors, at the estimated σ₁ / σ₂.
@@ -34,7 +34,7 @@ def comparison_test(designs: tuple[Design, Design], query: Query) -> HDTestResul
     sd = math.sqrt(2 * (values @ values) + 2 * np.sum(biases**2 / df))
     statistic = float(gap @ gap - biases.sum()) / sd
     null: Null = NormalNull()
-    if not query.published:
+    if not options.published:
         below = np.append(np.zeros_like(values), biases / df * sd / biases.sum())
         null = RatioNull(np.append(values, -biases / df), below, np.append(np.ones_like(values), df))
     return HDTestResult(
@@ -43,10 +43,10 @@ def comparison_test(designs: tuple[Design, Design], query: Query) -> HDTestResul
         statistic_name="z",
         pvalue=max(null.sf(statistic), TINY),
         method="guo-cheng",
-        calibration=query.resolved,
+        calibration=options.resolved,
         nobs=pair.nobs,
         null_hypothesis="the tested coefficients are the same in the two regressions",
-        assumptions=pair.assumptions + ("; many well-conditioned columns" if query.published else ""),
+        assumptions=pair.assumptions + ("; many well-conditioned columns" if options.published else ""),
         context=pair.context,
         notes=pair.notes,
         details={

@@ -8,7 +8,7 @@ from scipy import special
 from ..calibration.pivot import Pivot, WaldPivot
 from ..geometry.design import Design
 from ..results.intervals import HDIntervalResult, Scale
-from .query import EQUAL_VARIANCE, PUBLISHED, Query, least_squares, root
+from .options import EQUAL_VARIANCE, PUBLISHED, IntervalOptions, least_squares, root
 from .shape import ErrorKurtosis, published_fourth_moment
 
 
@@ -26,12 +26,12 @@ class VariancePivot(Pivot):
         return float(special.gammaincc(above, above / candidate)), float(special.gammainc(below, below / candidate))
 
 
-def error_variance_interval(design: Design, query: Query) -> HDIntervalResult:
+def error_variance_interval(design: Design, options: IntervalOptions) -> HDIntervalResult:
     full = least_squares(design, "error_variance_ci")
     n, k = design.nobs, full.df
     design.note_leverage_one(full.projection)
     pivot: Pivot
-    if query.published:
+    if options.published:
         tau = (full.projection.rank - design.controls.has_level) / n
         variance = (published_fourth_moment(full, tau) + (3 * tau - 1) / (1 - tau)) / n  # Proposition 1.
         pivot = WaldPivot(estimate=1.0, sd=root(variance), published=True)
@@ -40,13 +40,13 @@ def error_variance_interval(design: Design, query: Query) -> HDIntervalResult:
         plain, cautious = (2 / k + excess * float(m @ m) / k**2 for excess in (kurtosis.plain, kurtosis.cautious))
         pivot = VariancePivot(estimate=1.0, sd=math.sqrt(plain), df_above=2 / plain, df_below=2 / cautious)
     scale = Scale("linear", full.variance * full.scale * full.scale)
-    return query.result(
+    return options.result(
         pivot,
         scale,
         parameter="error variance",
         conventional=scale.forward(k / n),
         method="guo-cheng",
-        assumptions=f"{EQUAL_VARIANCE}, and {PUBLISHED}" if query.published else f"{EQUAL_VARIANCE}; any design",
+        assumptions=f"{EQUAL_VARIANCE}, and {PUBLISHED}" if options.published else f"{EQUAL_VARIANCE}; any design",
         nobs=n,
         context=full.context(),
         notes=design.notes,

@@ -12,7 +12,7 @@ import numpy as np
 from ..calibration.pivot import Pivot, WaldPivot, studentized, widened
 from ..calibration.r_squared import explained_tails
 from ..geometry.full_fit import FullFit
-from .query import root
+from .options import root
 from .shape import ErrorKurtosis, published_fourth_moment, signal_cumulant
 
 

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
+from ..calibration.corrected_norm import null_sd
 from ..calibration.pivot import Pivot, WaldPivot, studentized
 from ..calibration.quadratic_form import QuadraticForm
-from ..coefficients.guo_cheng import null_sd
 from ..geometry.design import Design
 from ..results.intervals import HDIntervalResult, Scale
 from ..shared.types import FloatArray
 from .coefficients import Coefficients
-from .query import EQUAL_VARIANCE, PUBLISHED, Query, root
+from .options import EQUAL_VARIANCE, PUBLISHED, IntervalOptions, root
 
 
 def constrained(b: FloatArray, g: FloatArray, squared_norm: float) -> FloatArray:
@@ -55,15 +55,15 @@ class NormPivot(Pivot):
         return QuadraticForm(weights, df, np.append(beta * np.sqrt(self.g), 0.0)).tails(constant)
 
 
-def norm_interval(design: Design, query: Query, squared: bool) -> HDIntervalResult:
+def norm_interval(design: Design, options: IntervalOptions, squared: bool) -> HDIntervalResult:
     fit = Coefficients.of(design, "norm_beta_ci")
     b, g, k = fit.rotated, fit.g, fit.full.df
     estimate, sd_at_zero = float(b @ b - g.sum()), null_sd(g, k)  # Eq. 10, and ζ* of section 3.1.
     variance = float(4 * (b**2 @ g) - 2 * (g @ g) + 2 * g.sum() ** 2 / k)  # Before theorem 3.
     pivot: Pivot
-    if query.published:
+    if options.published:
         pivot = WaldPivot(estimate=estimate, sd=root(variance), null_sd=sd_at_zero, published=True)
-        if query.value == 0:
+        if options.value == 0:
             design.notes.add(
                 "Zero is tested with the signal-detection statistic, whose variance is not the interval's."
             )
@@ -72,13 +72,13 @@ def norm_interval(design: Design, query: Query, squared: bool) -> HDIntervalResu
     if np.ptp(np.log10(fit.geometry.norms[fit.geometry.kept])) > 1:
         design.notes.add("The columns differ over tenfold in scale, and the norm of the coefficients depends on units.")
     scale = Scale("linear", fit.unit * fit.unit) if squared else Scale("root", fit.unit)
-    return query.result(
+    return options.result(
         pivot,
         scale,
         parameter="squared norm of the coefficients" if squared else "norm of the coefficients",
         conventional=scale.forward(float(b @ b)),
         method="guo-cheng",
-        assumptions=f"{EQUAL_VARIANCE}, and {PUBLISHED}" if query.published else f"{EQUAL_VARIANCE}; any design",
+        assumptions=f"{EQUAL_VARIANCE}, and {PUBLISHED}" if options.published else f"{EQUAL_VARIANCE}; any design",
         nobs=design.nobs,
         context=design.context(fit.geometry),
         notes=design.notes,

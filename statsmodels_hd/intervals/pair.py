@@ -9,7 +9,7 @@ from ..geometry.projection import norm
 from ..shared.messages import Notes, listing
 from ..shared.types import FloatArray
 from .coefficients import Coefficients
-from .query import EQUAL_VARIANCE
+from .options import EQUAL_VARIANCE
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,22 +2,21 @@
 
 import numpy as np
 
-from ..calibration.nulls import NormalNull, Null
-from ..coefficients.guo_cheng import null_sd, ratio_weights
-from ..coefficients.statistic import degrees_of_freedom, ratio_null
+from ..calibration.corrected_norm import null_sd, ratio_weights
+from ..calibration.nulls import NormalNull, Null, degrees_of_freedom, ratio_null
 from ..geometry.design import Design
 from ..results.intervals import BetaRegion
 from ..shared.types import TINY, FloatArray
 from .coefficients import Coefficients
-from .query import EQUAL_VARIANCE, PUBLISHED, Query
+from .options import EQUAL_VARIANCE, PUBLISHED, IntervalOptions
 
 
-def region(design: Design, query: Query, value: FloatArray) -> BetaRegion:
+def region(design: Design, options: IntervalOptions, value: FloatArray) -> BetaRegion:
     """The coefficients that Gₙ does not reject, and its test of `value`."""
     fit = Coefficients.of(design, "beta_region")
     g, k = fit.g, fit.full.df
     null: Null = NormalNull()
-    if not query.published:
+    if not options.published:
         null = ratio_null(*ratio_weights(g, k), degrees_of_freedom(len(g), len(g) + k))
     bias, spread = float(g.sum()), null_sd(g, k)
     statistic = (float(np.sum(((fit.values - value[fit.geometry.kept]) / fit.unit) ** 2)) - bias) / spread
@@ -26,18 +25,18 @@ def region(design: Design, query: Query, value: FloatArray) -> BetaRegion:
         title="Confidence region for the coefficients",
         statistic=statistic,
         statistic_name="G_n",
-        pvalue=max(above if query.alternative == "larger" else 2 * min(above, 1 - above), TINY),
+        pvalue=max(above if options.alternative == "larger" else 2 * min(above, 1 - above), TINY),
         method="guo-cheng",
-        calibration=query.resolved,
+        calibration=options.resolved,
         nobs=design.nobs,
         null_hypothesis="the coefficients equal the given values" if value.any() else "the coefficients are all zero",
-        assumptions=f"{EQUAL_VARIANCE}, and {PUBLISHED}" if query.published else f"{EQUAL_VARIANCE}, nearly normal",
+        assumptions=f"{EQUAL_VARIANCE}, and {PUBLISHED}" if options.published else f"{EQUAL_VARIANCE}, nearly normal",
         context=design.context(fit.geometry),
         notes=design.notes,
         null=null,
         coefficients=dict(zip(fit.names, fit.values.tolist(), strict=True)),
-        alpha=float(query.alpha),
-        alternative=query.alternative,
+        alpha=float(options.alpha),
+        alternative=options.alternative,
         unit=fit.unit,
         bias=bias,
         spread=spread,

@@ -8,7 +8,7 @@ from ..results.intervals import HDIntervalResult, Scale
 from ..shared.arguments import check_choice
 from ..shared.messages import NotApplicableError
 from . import explained, wide
-from .query import EQUAL_VARIANCE, PUBLISHED, Query, least_squares, warn_if_robust
+from .options import EQUAL_VARIANCE, PUBLISHED, IntervalOptions, least_squares, warn_if_robust
 
 _RANDOM_ROWS = f"{EQUAL_VARIANCE}, and rows drawn at random from one population"
 _INDEPENDENT_COLUMNS = "independent Gaussian columns, which is what identifies the answer; normal errors"
@@ -31,7 +31,7 @@ def _automatic(design: Design) -> str:
     return "guo-cheng" if geometry.ncols < geometry.df or spare >= 0.1 * geometry.df else "reml"
 
 
-def share_interval(design: Design, query: Query, method: str, *, as_ratio: bool) -> HDIntervalResult:
+def share_interval(design: Design, options: IntervalOptions, method: str, *, as_ratio: bool) -> HDIntervalResult:
     """The fraction of variance explained ρ, or if `as_ratio` the signal-to-noise ratio ρ / (1 - ρ)."""
     check_choice(method, "method", METHODS)
     method = _automatic(design) if method == "auto" else method
@@ -41,14 +41,14 @@ def share_interval(design: Design, query: Query, method: str, *, as_ratio: bool)
     if method == "guo-cheng":
         full = least_squares(design, "snr_ci" if as_ratio else "fve_ci")
         conventional = full.explained / (full.unexplained if as_ratio else full.explained + full.unexplained)
-        if query.published:
+        if options.published:
             pivot, scale = explained.published_pivots(full)[0], from_fraction
         else:
             pivot, scale = explained.snr_pivot(full), Scale("linear" if as_ratio else "fraction")
-        assumptions = f"{_RANDOM_ROWS}; {PUBLISHED}" if query.published else _RANDOM_ROWS
+        assumptions = f"{_RANDOM_ROWS}; {PUBLISHED}" if options.published else _RANDOM_ROWS
     else:
         estimator, assumptions = _WITHOUT_FIT[method]
-        if query.published and method == "reml":
+        if options.published and method == "reml":
             raise NotApplicableError(
                 "method='reml' has no calibration='asymptotic'. Leave calibration at 'auto', or use "
                 "method='eigenprism' or 'moments', which are as published."
@@ -64,7 +64,7 @@ def share_interval(design: Design, query: Query, method: str, *, as_ratio: bool)
     parameter = "signal-to-noise ratio" if as_ratio else "fraction of variance explained"
     if design.controls.rank > design.controls.has_level:
         design.notes.add("The variance explained is a fraction of what the controls leave.")
-    return query.result(
+    return options.result(
         pivot,
         scale,
         parameter=parameter,
@@ -77,18 +77,18 @@ def share_interval(design: Design, query: Query, method: str, *, as_ratio: bool)
     )
 
 
-def strength_interval(design: Design, query: Query) -> HDIntervalResult:
+def strength_interval(design: Design, options: IntervalOptions) -> HDIntervalResult:
     """The signal strength η = β'Σβ."""
     geometry = design.geometry()
     full = least_squares(design, "signal_strength_ci")
-    pivot = explained.published_pivots(full)[1] if query.published else explained.strength_pivot(full)
-    return query.result(
+    pivot = explained.published_pivots(full)[1] if options.published else explained.strength_pivot(full)
+    return options.result(
         pivot,
         Scale("linear", full.variance * full.scale * full.scale),
         parameter="signal strength",
         conventional=full.explained * full.scale * full.scale / design.nobs,
         method="guo-cheng",
-        assumptions=f"{_RANDOM_ROWS}; {PUBLISHED}" if query.published else _RANDOM_ROWS,
+        assumptions=f"{_RANDOM_ROWS}; {PUBLISHED}" if options.published else _RANDOM_ROWS,
         nobs=design.nobs,
         context=design.context(geometry),
         notes=design.notes,

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
+from ..calibration.nulls import degrees_of_freedom
 from ..calibration.pivot import Pivot, WaldPivot
 from ..calibration.quadratic_form import QuadraticForm
-from ..coefficients.statistic import degrees_of_freedom
 from ..geometry.sample import Observed
 from ..shared.messages import NotApplicableError
 from ..shared.types import FloatArray

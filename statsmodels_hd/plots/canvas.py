@@ -1,13 +1,19 @@
 """What the plots share: their axes, colours and labels."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, cast
 
 from ..shared.extras import import_extra
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 DATA, NULL, MARK = "tab:blue", "0.82", "tab:red"
 
 
-def axes(ax: Any) -> Any:
+def axes(ax: Axes | None) -> Axes:
     if ax is not None:
         return ax
     return import_extra("matplotlib.pyplot", "plot", "Plotting").subplots(layout="constrained")[1]
@@ -19,8 +25,8 @@ def text(name: object, longest: int = 32) -> str:
     return (label if len(label) <= longest else label[: longest - 1] + "…").replace("$", r"\$")
 
 
-def finish(ax: Any, title: str, xlabel: str, ylabel: str) -> Any:
+def finish(ax: Axes, title: str, xlabel: str, ylabel: str) -> Figure:
     ax.set(title=title, xlabel=xlabel, ylabel=ylabel)
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(fontsize="small", framealpha=0.85, edgecolor="none")
-    return ax.figure
+    return cast("Figure", ax.figure)

@@ -1,6 +1,8 @@
 """Plots that need the data, and so take the fit."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import stats
@@ -8,28 +10,31 @@ from scipy import stats
 from ..calibration.resampling import batch_sizes
 from ..geometry.design import Design
 from ..heteroscedasticity.residuals import residual_fit
-from ..interface.question import Question
-from ..interface.request import Request, linear_design
+from ..reading.request import Request, linear_design
 from ..shared.arguments import check_count, check_flag, check_rng
-from ..shared.types import FloatArray
+from ..shared.types import BlockLike, CellsLike, Fitted, FloatArray, Seed, Selection
 from .canvas import DATA, MARK, NULL, axes, finish, text
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
-def _design(results: Any, terms: Any, controls: Any, add: Any, cells: Any) -> Design:
+
+def _design(results: Fitted, terms: Selection, controls: Selection, add: BlockLike | None, cells: CellsLike) -> Design:
     request = Request(results, add=add, cells=cells)
-    return Question.of(request, "adaptive", "wild", True, 1, 0).design(*request.split(terms, controls))
+    return request.design(*request.split(terms, controls))
 
 
 def plot_columns(
-    results: Any,
-    terms: Any = None,
+    results: Fitted,
+    terms: Selection = None,
     *,
-    controls: Any = None,
-    add: Any = None,
-    cells: Any = None,
+    controls: Selection = None,
+    add: BlockLike | None = None,
+    cells: CellsLike = None,
     top: int = 15,
-    ax: Any = None,
-) -> Any:
+    ax: Axes | None = None,
+) -> Figure:
     """The columns that drive a global test: those with the largest partial correlations with the response.
 
     The standardized statistics of Goeman and of Lan, Wang and Tsai increase with the sum of their squares.
@@ -58,15 +63,15 @@ def plot_columns(
 
 
 def plot_spectrum(
-    results: Any,
-    terms: Any = None,
+    results: Fitted,
+    terms: Selection = None,
     *,
-    controls: Any = None,
-    add: Any = None,
-    cells: Any = None,
+    controls: Selection = None,
+    add: BlockLike | None = None,
+    cells: CellsLike = None,
     standardize: bool = True,
-    ax: Any = None,
-) -> Any:
+    ax: Axes | None = None,
+) -> Figure:
     """Where in the block's spectrum the signal lies: the share of the response that its leading components explain.
 
     A steep start is a signal in the dominant factors, and a rise further on one that Goeman's test cannot see.
@@ -89,7 +94,7 @@ def plot_spectrum(
     return finish(ax, "Signal along the spectrum", "leading principal components", "share of variance explained")
 
 
-def plot_squared_residuals(results: Any, *, n_resamples: int = 999, rng: Any = 0, ax: Any = None) -> Any:
+def plot_squared_residuals(results: Fitted, *, n_resamples: int = 999, rng: Seed = 0, ax: Axes | None = None) -> Figure:
     """The ordered squared residuals, against those of normal errors of equal variance on the same design.
 
     This is the null hypothesis of `het_test_cvt` and `het_test_alrt`. Points above the envelope on the right mean

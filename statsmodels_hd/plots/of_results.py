@@ -1,7 +1,9 @@
 """Plots of what a result object holds."""
 
+from __future__ import annotations
+
 import math
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,13 +14,17 @@ from ..results.intervals import HDIntervalResult
 from ..results.tests import AdaptiveTestResult, HDTestResult, SequentialResult
 from .canvas import DATA, MARK, NULL, axes, finish, text
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 
 def _require(result: object, kind: type, source: str) -> None:
     if not isinstance(result, kind):
         raise TypeError(f"This plot takes the result of {source}, not {type(result).__name__}.")
 
 
-def plot_null(test: HDTestResult, *, ax: Any = None) -> Any:
+def plot_null(test: HDTestResult, *, ax: Axes | None = None) -> Figure:
     """A test's null distribution, with its 5% critical value and the observed statistic.
 
     Parameters
@@ -50,7 +56,7 @@ def plot_null(test: HDTestResult, *, ax: Any = None) -> Any:
     return finish(ax, test.title, label, "density")
 
 
-def plot_pvalue_curve(interval: HDIntervalResult, *, ax: Any = None) -> Any:
+def plot_pvalue_curve(interval: HDIntervalResult, *, ax: Axes | None = None) -> Figure:
     """The p-value of every null value. The interval at any level is where the curve is above that level.
 
     Parameters
@@ -82,7 +88,7 @@ def plot_pvalue_curve(interval: HDIntervalResult, *, ax: Any = None) -> Any:
     return finish(ax, interval.title, f"null value of the {interval.parameter}", f"p-value ({interval.alternative})")
 
 
-def plot_set_qq(table: pd.DataFrame, *, labels: int = 3, ax: Any = None) -> Any:
+def plot_set_qq(table: pd.DataFrame, *, labels: int = 3, ax: Axes | None = None) -> Figure:
     """A set scan's p-values against those of independent null sets. Overlapping sets stray further from the line.
 
     Parameters
@@ -113,7 +119,7 @@ def plot_set_qq(table: pd.DataFrame, *, labels: int = 3, ax: Any = None) -> Any:
     return finish(ax, f"Scan of {len(tested)} sets", "expected -log10 p", "observed -log10 p")
 
 
-def plot_sequential(result: SequentialResult, *, ax: Any = None) -> Any:
+def plot_sequential(result: SequentialResult, *, ax: Axes | None = None) -> Figure:
     """The p-value of what is left, as the ranked regressors join the controls.
 
     Parameters

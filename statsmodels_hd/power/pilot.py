@@ -3,22 +3,23 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
+from ..api.options import read_test
 from ..coefficients.global_test import global_test
 from ..coefficients.statistic import require_spread
 from ..coefficients.wang_xu import WangXu
 from ..geometry.design import Design
 from ..geometry.projection import norm
 from ..geometry.spectrum import Geometry
-from ..interface.question import Question
-from ..interface.request import Request, linear_design
+from ..reading.request import Request, linear_design
 from ..shared.arguments import check_coefficients, check_count, check_flag, check_rng
 from ..shared.messages import NotApplicableError, QuietNotes
-from ..shared.types import FloatArray
+from ..shared.types import BlockLike, CellsLike, CoefficientsLike, Fitted, FloatArray, Seed, Selection
 from .base import HDPower
 
 # A design can stand for a larger one only if it has this many rows for each column.
@@ -30,7 +31,14 @@ class _OnDesign(HDPower):
 
     _whole_rows = True
 
-    def __init__(self, request: Request, terms: Any, controls: Any, direction: Any, standardize: bool) -> None:
+    def __init__(
+        self,
+        request: Request,
+        terms: Selection,
+        controls: Selection,
+        direction: CoefficientsLike | None,
+        standardize: bool,
+    ) -> None:
         self._design = design = linear_design(request, type(self).__name__, terms, controls)
         self._standardize = check_flag(standardize, "standardize")
         self._direction = None if direction is None else check_coefficients(direction, design.names, "direction")
@@ -77,12 +85,12 @@ class GoemanPower(_OnDesign):
 
     def __init__(
         self,
-        results: Any,
-        terms: Any = None,
+        results: Fitted,
+        terms: Selection = None,
         *,
-        controls: Any = None,
-        add: Any = None,
-        direction: Any = None,
+        controls: Selection = None,
+        add: BlockLike | None = None,
+        direction: CoefficientsLike | None = None,
         standardize: bool = True,
     ) -> None:
         super().__init__(Request(results, add=add), terms, controls, direction, standardize)
@@ -150,23 +158,22 @@ class SimulatedPower(_OnDesign):
 
     def __init__(
         self,
-        results: Any,
-        terms: Any = None,
+        results: Fitted,
+        terms: Selection = None,
         *,
-        controls: Any = None,
-        add: Any = None,
-        direction: Any = None,
-        errors: Callable[[np.random.Generator, int], Any] | None = None,
+        controls: Selection = None,
+        add: BlockLike | None = None,
+        direction: CoefficientsLike | None = None,
+        errors: Callable[[np.random.Generator, int], ArrayLike] | None = None,
         n_simulations: int = 500,
         method: str = "adaptive",
         calibration: str = "auto",
         standardize: bool = True,
-        cells: Any = None,
+        cells: CellsLike = None,
         n_resamples: int = 399,
-        rng: Any = 0,
+        rng: Seed = 0,
     ) -> None:
-        request = Request(results, add=add, cells=cells)
-        self._options = Question.of(request, method, calibration, standardize, n_resamples, rng).options
+        request, self._options = read_test(results, add, cells, method, calibration, standardize, n_resamples, rng)
         super().__init__(request, terms, controls, direction, self._options.standardize)
         if errors is None and request.fit.errors.robust:
             request.notes.warn(

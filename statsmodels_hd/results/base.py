@@ -73,7 +73,6 @@ class HDResult(Storable, ContrastResults):
     # The rest of the interface of ContrastResults. No single named distribution stands behind these results.
     dist: ClassVar[None] = None
     dist_args: ClassVar[tuple[()]] = ()
-    df_denom: ClassVar[None] = None
 
     def __post_init__(self) -> None:
         self.statistic, self.pvalue, self.notes = float(self.statistic), float(self.pvalue), list(self.notes)
@@ -88,6 +87,23 @@ class HDResult(Storable, ContrastResults):
     def tvalue(self) -> float:
         """The statistic, under the name that statsmodels uses."""
         return self.statistic
+
+    @property
+    def fvalue(self) -> float:
+        """The statistic of an F test, under the name that statsmodels uses."""
+        if self.method != "f":
+            raise AttributeError("Only method='f' has an fvalue. See `statistic`.")
+        return self.statistic
+
+    @property
+    def df_num(self) -> float | None:
+        """The numerator degrees of freedom of an F test."""
+        return self.details.get("numerator_df")
+
+    @property
+    def df_denom(self) -> float | None:
+        """The denominator degrees of freedom of an F test."""
+        return self.details.get("denominator_df")
 
     @property
     def c_names(self) -> list[str]:

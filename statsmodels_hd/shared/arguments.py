@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .messages import listing, plural, quoted, suggestion
-from .types import FloatArray
+from .types import CoefficientsLike, FloatArray, Seed
 
 
 def check_choice(value: object, name: str, options: Collection[str]) -> str:
@@ -47,14 +47,29 @@ def check_flag(value: object, name: str) -> bool:
     return bool(value)
 
 
-def check_rng(rng: Any) -> np.random.Generator:
+def check_rng(rng: Seed) -> np.random.Generator:
     try:
         return np.random.default_rng(rng)
     except (TypeError, ValueError) as error:
         raise type(error)(f"rng must be a non-negative integer, a numpy Generator or None, not {rng!r}.") from error
 
 
-def check_coefficients(value: Any, names: pd.Index, argument: str) -> FloatArray:
+def unmasked(values: Any) -> Any:
+    """A masked array with NaN for its masked values. Anything else is left as it is."""
+    if isinstance(values, list | tuple) and any(isinstance(item, np.ma.MaskedArray) for item in values):
+        values = np.ma.array(
+            [np.ma.getdata(item) for item in values], mask=[np.ma.getmaskarray(item) for item in values]
+        )
+    if not isinstance(values, np.ma.MaskedArray):
+        return values
+    if values.dtype.names:
+        return {name: unmasked(values[name]) for name in values.dtype.names}
+    if not np.ma.is_masked(values):
+        return values.data
+    return np.ma.filled(values.astype(float if values.dtype.kind in "biuf" else object), np.nan)
+
+
+def check_coefficients(value: CoefficientsLike, names: pd.Index, argument: str) -> FloatArray:
     """One number for each named column, from a scalar, an array, or a Series that is matched by name."""
     if isinstance(value, dict):
         value = pd.Series(value)
@@ -67,7 +82,7 @@ def check_coefficients(value: Any, names: pd.Index, argument: str) -> FloatArray
             )
         value = value.loc[names]
     try:
-        values = np.asarray(value, dtype=float)
+        values = np.asarray(unmasked(value), dtype=float)
     except (TypeError, ValueError):
         raise TypeError(f"{argument} must be a number, an array or a Series of numbers, not {value!r}.") from None
     if values.ndim > 0 and values.shape != (len(names),):

@@ -1,19 +1,23 @@
 """The memory limit, and batch sizes that stay far below it."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from contextvars import ContextVar
 from pathlib import Path
+from typing import TypeVar
 
 from .arguments import check_number
 
 _VARIABLE = "STATSMODELS_HD_MEMORY_LIMIT"
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _ASSUMED_MACHINE = 16e9
 # Jobs this small are never worth a look at the machine.
 _ALWAYS_FITS = 1e8
 
 _chosen: float | None = None
+_inherited: ContextVar[float | None] = ContextVar("limit", default=None)
+
+T = TypeVar("T")
 
 
 class MemoryLimitError(MemoryError, ValueError):
@@ -37,30 +41,51 @@ def set_memory_limit(gigabytes: float | None) -> None:
 
 def get_memory_limit() -> float:
     """The limit now in force, in gigabytes. See `set_memory_limit`."""
-    if _chosen is not None:
-        return float(_chosen)
-    if _VARIABLE not in os.environ:
-        return 0.75 * _machine_bytes() / 1e9
+    chosen = chosen_limit()
+    return 0.75 * _machine_bytes() / 1e9 if chosen is None else chosen
+
+
+def chosen_limit() -> float | None:
+    """The limit that the user has set, here or in the process that sent this job."""
+    chosen = _inherited.get() or _chosen or os.environ.get(_VARIABLE)
     try:
-        return float(os.environ[_VARIABLE])
+        return None if chosen is None else float(chosen)
     except ValueError:
-        raise ValueError(f"{_VARIABLE} must be a number of gigabytes, not {os.environ[_VARIABLE]!r}.") from None
+        raise ValueError(f"{_VARIABLE} must be a number of gigabytes, not {chosen!r}.") from None
+
+
+def under_limit(gigabytes: float | None, job: Callable[[], T]) -> T:
+    token = _inherited.set(gigabytes)
+    try:
+        return job()
+    finally:
+        _inherited.reset(token)
 
 
 def _machine_bytes() -> float:
-    sizes = []
+    sizes = container_limits(Path("/"))
     with suppress(AttributeError, ValueError, OSError):
         sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    for path in _CONTAINER_LIMITS:
-        with suppress(ValueError, OSError):
-            sizes.append(int(Path(path).read_text()))
     return min(sizes, default=_ASSUMED_MACHINE)
+
+
+def container_limits(root: Path) -> list[int]:
+    """The limits of this process's control groups and of those above them, in versions 1 and 2."""
+    groups, sizes = [Path()], []
+    with suppress(OSError):
+        entries = (line.split(":", 2) for line in (root / "proc/self/cgroup").read_text().splitlines())
+        groups += [Path(path.lstrip("/")) for _, kinds, path in entries if not kinds or "memory" in kinds.split(",")]
+    for folder in {folder for group in groups for folder in (group, *group.parents)}:
+        for file in (folder / "memory.max", "memory" / folder / "memory.limit_in_bytes"):
+            with suppress(ValueError, OSError):
+                sizes.append(int((root / "sys/fs/cgroup" / file).read_text()))
+    return sizes
 
 
 def require(floats: float, job: str, way_out: str) -> None:
     """Refuse a job that needs room for this many float64 numbers, if that is over the limit."""
     needed = 8.0 * floats
-    if needed < _ALWAYS_FITS and _chosen is None and _VARIABLE not in os.environ:
+    if needed < _ALWAYS_FITS and chosen_limit() is None:
         return
     limit = get_memory_limit()
     if needed > limit * 1e9:

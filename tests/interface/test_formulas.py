@@ -4,11 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-import statsmodels.formula
 import statsmodels.formula.api as smf
 
 import statsmodels_hd as smhd
-from tests.tools import make_frame, with_intercept
+from tests.tools import make_frame, patsy_engine, with_intercept
 
 
 @pytest.fixture
@@ -19,10 +18,9 @@ def frame(rng):
 
 
 @pytest.fixture
-def patsy_engine(monkeypatch):
-    """smhd.ols follows patsy, whichever engine statsmodels 0.15 is set to."""
-    if hasattr(statsmodels.formula, "options"):
-        monkeypatch.setattr(statsmodels.formula.options, "formula_engine", "patsy")
+def by_patsy():
+    with patsy_engine():
+        yield
 
 
 def shrink(x):
@@ -40,7 +38,7 @@ def shrink(x):
         "y ~ x3 + center(x0) + bs(x2, df=4) + site / x4 + shrink(x5) + Q('age')",
     ],
 )
-def test_same_columns_names_and_predictions_as_statsmodels(frame, formula, patsy_engine):
+def test_same_columns_names_and_predictions_as_statsmodels(frame, formula, by_patsy):
     ours, stock = smhd.ols(formula, frame).fit(cov_type="HC1"), smf.ols(formula, frame).fit(cov_type="HC1")
     pd.testing.assert_series_equal(ours.params, stock.params)
     pd.testing.assert_series_equal(ours.bse, stock.bse)
@@ -53,7 +51,7 @@ def test_same_columns_names_and_predictions_as_statsmodels(frame, formula, patsy
     assert ours.summary().tables[1].as_text() == stock.summary().tables[1].as_text()
 
 
-def test_statsmodels_tools_accept_the_fit(frame, patsy_engine):
+def test_statsmodels_tools_accept_the_fit(frame, by_patsy):
     ours, stock = (ols("y ~ site + x0 + x1", frame).fit() for ols in (smhd.ols, smf.ols))
     pd.testing.assert_frame_equal(sm.stats.anova_lm(ours, typ=2), sm.stats.anova_lm(stock, typ=2))
     assert ours.f_test("x0 = x1").pvalue == pytest.approx(stock.f_test("x0 = x1").pvalue)

@@ -9,7 +9,7 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
 import statsmodels_hd as smhd
-from statsmodels_hd.interface.methods import HDMethods
+from statsmodels_hd.api.methods import HDMethods
 from tests.tools import make_frame
 
 N = 60
@@ -138,6 +138,14 @@ class TestAddedBlock:
             "'c' holds numbers stored as text": block.assign(c=block["c"].astype(str).str.replace(".", ",")),
         }
         for message, bad in cases.items():
+            if method == "hd_set_test" and "NaN" in message:  # A scan goes on.
+                table = (
+                    smhd.ols("y ~ age", frame)
+                    .fit()
+                    .hd_set_test({"all": slice(None), "ok": "z"}, add=bad.assign(z=range(N)))
+                )
+                assert message in table.loc["all", "note"]
+                continue
             with pytest.raises(ValueError, match=message):
                 added(method, frame, bad)
 

@@ -15,7 +15,7 @@ pytestmark = pytest.mark.simulation
 def test_gaussian_designs(rng, n, p, snr, errors):
     truths = {smhd.snr_ci: snr, smhd.signal_strength_ci: snr, smhd.error_variance_ci: 1}
     events = []
-    for _ in range(200):
+    for _ in range(300):
         x = rng.normal(size=(n, p))
         full = fit(np.sqrt(snr) * x[:, 0] + ERRORS[errors](rng, n), x)
         events.append([covers(interval(full), truth) for interval, truth in truths.items()])
@@ -26,7 +26,7 @@ def test_gaussian_designs(rng, n, p, snr, errors):
 def test_norm_and_regions_on_growth(real, rng):
     x = standardized(real.design("growth"))
     beta = rng.normal(0, 0.15, 61)
-    fits = [fit(x @ beta + rng.normal(size=90), x) for _ in range(200)]
+    fits = [fit(x @ beta + rng.normal(size=90), x) for _ in range(300)]
     assert_rate([covers(full.norm_beta_ci(), np.linalg.norm(beta)) for full in fits], 0.93, 0.975)
     assert_rate([full.beta_region().contains(beta) for full in fits], 0.95)
 
@@ -36,7 +36,7 @@ def test_norm_and_regions_on_growth(real, rng):
 )
 def test_wide_designs_under_their_own_assumption(rng, method, rho):
     events = []
-    for _ in range(200):
+    for _ in range(300):
         x = standardized(factor_design(rng, 60, 90)) if method == "reml" else rng.normal(size=(100, 150))
         beta = rng.normal(size=x.shape[1])
         beta *= np.sqrt(rho) / (np.sqrt(90 * 60 / 59) if method == "reml" else np.linalg.norm(beta))
@@ -50,7 +50,7 @@ def test_wide_designs_under_their_own_assumption(rng, method, rho):
 def test_two_samples(rng, paired):
     first, second = np.eye(25)[0], 2 * (0.6 * np.eye(25)[0] + 0.8 * np.eye(25)[1])
     rejected, covered = [], []
-    for _ in range(200):
+    for _ in range(400):
         x, e = factor_design(rng, 60, 25), rng.normal(size=60)
         z, f = (
             (x, 1.6 * e + 1.2 * rng.normal(size=60)) if paired else (rng.normal(size=(45, 25)), 2 * rng.normal(size=45))

@@ -1,0 +1,79 @@
+"""The parameters that mean the same in several functions, described once."""
+
+import inspect
+import re
+from collections.abc import Callable
+from typing import TypeVar
+
+F = TypeVar("F", bound=Callable[..., object])
+
+_HEADING = "Parameters\n----------\n"
+
+COMMON = """
+results : statsmodels results
+    A fit of OLS, WLS or GLS, or for the tests of coefficients also of GLM, Logit or Poisson. As a method, this is the
+    fit itself.
+terms : optional
+    The columns in question: names, formula terms, positions or a mask. By default, all but the intercept.
+controls : optional
+    In place of `terms`, the columns that are kept beside the intercept.
+add : DataFrame, dict, array, sparse matrix, Dask array or str, optional
+    A block outside the model, or terms to add to its formula. The whole model is then the controls. A pandas frame is
+    matched to the fit by its index, and anything else by position.
+standardize : bool
+    Scale each tested column to unit variance after the controls are removed. The papers do not.
+cells : str, list of str or array, optional
+    The cells of a factorial design: columns of the model's data, or one label a row. Their means join the controls,
+    permutations stay within them, and "zhong-chen" uses its factorial statistic.
+n_resamples : int
+    The number of draws, where the calibration makes any.
+rng : int, Generator or None
+    Whatever ``numpy.random.default_rng`` takes. The default is fixed, so a call repeats.
+"""
+
+TESTS = """
+method : {"adaptive", "lan-wang-tsai", "zhong-chen", "wang-xu", "guo-cheng", "goeman", "max", "f"}
+    The statistic. The adaptive test combines five that look for different kinds of signal.
+calibration : {"auto", "wild", "permutation", "exact", "asymptotic"}
+    How the statistic becomes a p-value. "wild" allows independent errors of any shape and variance, or the fit's
+    clusters or time series; "permutation" needs exchangeable errors; "exact" needs normal errors; "asymptotic" is as
+    published. "auto" is "wild", except for the F test of a linear fit without a robust `cov_type`, where it is "exact".
+"""
+
+INTERVALS = """
+other : statsmodels results
+    The second fit: an independent sample, or another response on the same design. Columns are matched by name.
+alpha : float
+    One minus the confidence level.
+method : {"auto", "guo-cheng", "reml", "eigenprism", "moments"}
+    "guo-cheng" works from the least-squares fit. Without residual degrees of freedom a further assumption must
+    identify the answer: random coefficients of equal variance for "reml", and independent Gaussian columns for
+    "eigenprism" and "moments". "auto" is "guo-cheng" where it exists, and otherwise "reml".
+value : float
+    The null value of the test that comes with the interval.
+alternative : {"two-sided", "larger", "smaller"}
+    The alternative of that test. A one-sided test comes with a one-sided interval.
+calibration : {"auto", "finite-sample", "asymptotic"}
+    "auto" is "finite-sample", which inverts a test. "asymptotic" is as Guo and Cheng publish it.
+"""
+
+
+def _entries(text: str) -> dict[str, str]:
+    entries = re.split(r"\n(?=\S)", text.strip())
+    return {name.strip(): entry for entry in entries for name in entry.partition(" :")[0].split(",")}
+
+
+def documented(*shared: str) -> Callable[[F], F]:
+    """Complete a docstring's Parameters section, which lists only those that are the function's own."""
+
+    def complete(function: F) -> F:
+        if function.__doc__ is None:  # Under python -OO.
+            return function
+        head, _, tail = inspect.cleandoc(function.__doc__).partition("\n\nReturns\n")
+        head, _, own = head.partition(f"\n\n{_HEADING}")
+        known = _entries("\n".join(part.strip() for part in (COMMON, *shared, own)))
+        listed = "\n".join(dict.fromkeys(known[name] for name in inspect.signature(function).parameters))
+        function.__doc__ = f"{head}\n\n{_HEADING}{listed}\n\nReturns\n{tail}"
+        return function
+
+    return complete

@@ -1,0 +1,255 @@
+"""The public intervals."""
+
+from ..geometry.design import Design
+from ..intervals.coheritability import coheritability_interval
+from ..intervals.comparison import comparison_test
+from ..intervals.error_variance import error_variance_interval
+from ..intervals.norm import norm_interval
+from ..intervals.options import IntervalOptions
+from ..intervals.region import region
+from ..intervals.signal import share_interval, strength_interval
+from ..reading.request import Request, linear_design
+from ..results.intervals import BetaRegion, HDIntervalResult
+from ..results.tests import HDTestResult
+from ..shared.arguments import check_choice, check_coefficients, check_flag
+from ..shared.types import BlockLike, CoefficientsLike, Fitted, Selection
+from .docstrings import INTERVALS, documented
+
+
+@documented(INTERVALS)
+def norm_beta_ci(
+    results: Fitted,
+    alpha: float = 0.05,
+    *,
+    squared: bool = False,
+    terms: Selection = None,
+    controls: Selection = None,
+    add: BlockLike | None = None,
+    value: float = 0,
+    alternative: str = "two-sided",
+    calibration: str = "auto",
+) -> HDIntervalResult:
+    """Confidence interval for the Euclidean norm of the coefficients, corrected for its bias.
+
+    The intercept is not part of the norm, and the norm is in the units of the columns.
+
+    Parameters
+    ----------
+    squared : bool
+        Report the squared norm. `value` is then a squared norm too.
+
+    Returns
+    -------
+    HDIntervalResult
+
+    Examples
+    --------
+    The true norm is 1. Least squares overstates it:
+
+    >>> import numpy as np, statsmodels.api as sm, statsmodels_hd
+    >>> rng = np.random.default_rng(0)
+    >>> x = rng.normal(size=(200, 100))
+    >>> norm = sm.OLS(x[:, 0] + rng.normal(size=200), sm.add_constant(x)).fit().norm_beta_ci()
+    >>> norm.lower < 1 < norm.upper < norm.conventional
+    True
+    """
+    options = IntervalOptions(alpha, value, alternative, calibration)
+    design = linear_design(Request(results, add=add), "norm_beta_ci", terms, controls)
+    return norm_interval(design, options, check_flag(squared, "squared"))
+
+
+@documented(INTERVALS)
+def fve_ci(
+    results: Fitted,
+    alpha: float = 0.05,
+    *,
+    method: str = "auto",
+    terms: Selection = None,
+    controls: Selection = None,
+    add: BlockLike | None = None,
+    value: float = 0,
+    alternative: str = "two-sided",
+    calibration: str = "auto",
+) -> HDIntervalResult:
+    """Confidence interval for the fraction of variance explained: the population R², for any n and p.
+
+    With controls, it is the fraction of what they leave.
+
+    Returns
+    -------
+    HDIntervalResult
+
+    Examples
+    --------
+    Noise alone gives an R² near p / n, and an interval that reaches zero:
+
+    >>> import numpy as np, statsmodels.api as sm, statsmodels_hd
+    >>> rng = np.random.default_rng(0)
+    >>> fve = sm.OLS(rng.normal(size=200), sm.add_constant(rng.normal(size=(200, 100)))).fit().fve_ci()
+    >>> fve.conventional > 0.4, fve.lower
+    (True, 0.0)
+    """
+    options = IntervalOptions(alpha, value, alternative, calibration)
+    return share_interval(_signal_design(results, "fve_ci", terms, controls, add), options, method, as_ratio=False)
+
+
+@documented(INTERVALS)
+def snr_ci(
+    results: Fitted,
+    alpha: float = 0.05,
+    *,
+    method: str = "auto",
+    terms: Selection = None,
+    controls: Selection = None,
+    add: BlockLike | None = None,
+    value: float = 0,
+    alternative: str = "two-sided",
+    calibration: str = "auto",
+) -> HDIntervalResult:
+    """Confidence interval for the signal-to-noise ratio ρ / (1 - ρ), where ρ is the fraction of variance explained.
+
+    Returns
+    -------
+    HDIntervalResult
+    """
+    options = IntervalOptions(alpha, value, alternative, calibration)
+    return share_interval(_signal_design(results, "snr_ci", terms, controls, add), options, method, as_ratio=True)
+
+
+@documented(INTERVALS)
+def signal_strength_ci(
+    results: Fitted,
+    alpha: float = 0.05,
+    *,
+    terms: Selection = None,
+    controls: Selection = None,
+    add: BlockLike | None = None,
+    value: float = 0,
+    alternative: str = "two-sided",
+    calibration: str = "auto",
+) -> HDIntervalResult:
+    """Confidence interval for the signal strength β'Σβ: the variance explained, in the units of the response.
+
+    Returns
+    -------
+    HDIntervalResult
+    """
+    options = IntervalOptions(alpha, value, alternative, calibration)
+    return strength_interval(_signal_design(results, "signal_strength_ci", terms, controls, add), options)
+
+
+def _signal_design(
+    results: Fitted, method: str, terms: Selection, controls: Selection, add: BlockLike | None
+) -> Design:
+    request = Request(results, add=add)
+    design = linear_design(request, method, terms, controls)
+    if request.fit.whitener is not None:
+        design.notes.add("The variance explained is that of the whitened response, and so depends on the weights.")
+    return design
+
+
+@documented(INTERVALS)
+def error_variance_ci(
+    results: Fitted,
+    alpha: float = 0.05,
+    *,
+    terms: Selection = None,
+    controls: Selection = None,
+    add: BlockLike | None = None,
+    value: float = 0,
+    alternative: str = "two-sided",
+    calibration: str = "auto",
+) -> HDIntervalResult:
+    """Confidence interval for the error variance, allowing for errors that are not normal.
+
+    The conventional estimate that it reports is the mean squared residual.
+
+    Parameters
+    ----------
+    terms, controls : optional
+        Checked, but without effect: the error variance is that of the whole model.
+
+    Returns
+    -------
+    HDIntervalResult
+    """
+    options = IntervalOptions(alpha, value, alternative, calibration)
+    return error_variance_interval(
+        linear_design(Request(results, add=add), "error_variance_ci", terms, controls), options
+    )
+
+
+@documented(INTERVALS)
+def beta_region(
+    results: Fitted,
+    alpha: float = 0.05,
+    *,
+    terms: Selection = None,
+    controls: Selection = None,
+    add: BlockLike | None = None,
+    value: CoefficientsLike = 0,
+    alternative: str = "larger",
+    calibration: str = "auto",
+) -> BetaRegion:
+    """Confidence region for the coefficients, by their distance from the least-squares estimate.
+
+    Parameters
+    ----------
+    value : float, array or Series
+        The coefficients that the accompanying test is of.
+    alternative : {"larger", "two-sided"}
+        "larger" excludes points that are too far, and gives a ball (Guo and Cheng's CR1). "two-sided" also excludes
+        those that are too near, and gives a shell (CR2).
+
+    Returns
+    -------
+    BetaRegion
+    """
+    options = IntervalOptions(alpha, 0, check_choice(alternative, "alternative", ("larger", "two-sided")), calibration)
+    design = linear_design(Request(results, add=add), "beta_region", terms, controls)
+    return region(design, options, check_coefficients(value, design.names, "value"))
+
+
+@documented(INTERVALS)
+def compare_beta_test(
+    results: Fitted, other: Fitted, *, terms: Selection = None, controls: Selection = None, calibration: str = "auto"
+) -> HDTestResult:
+    """Test whether two regressions have the same coefficients, intercepts aside.
+
+    Returns
+    -------
+    HDTestResult
+    """
+    options = IntervalOptions(0.05, 0, "larger", calibration)
+    return comparison_test(_two_designs(results, other, "compare_beta_test", terms, controls), options)
+
+
+@documented(INTERVALS)
+def coheritability_ci(
+    results: Fitted,
+    other: Fitted,
+    alpha: float = 0.05,
+    *,
+    terms: Selection = None,
+    controls: Selection = None,
+    value: float = 0,
+    alternative: str = "two-sided",
+    calibration: str = "auto",
+) -> HDIntervalResult:
+    """Confidence interval for the cosine of the angle between the coefficients of two regressions.
+
+    Returns
+    -------
+    HDIntervalResult
+    """
+    options = IntervalOptions(alpha, value, alternative, calibration)
+    return coheritability_interval(_two_designs(results, other, "coheritability_ci", terms, controls), options)
+
+
+def _two_designs(
+    results: Fitted, other: Fitted, method: str, terms: Selection, controls: Selection
+) -> tuple[Design, Design]:
+    return (
+        linear_design(Request(results), method, terms, controls),
+        linear_design(Request(other, argument="other"), method, terms, controls),
+    )

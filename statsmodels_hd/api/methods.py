@@ -1,0 +1,40 @@
+"""The public functions as methods: on HDOLSResults by inheritance, and on statsmodels' results by `register`."""
+
+from statsmodels.base.elastic_net import RegularizedResults
+from statsmodels.discrete.discrete_model import DiscreteResults
+from statsmodels.genmod.generalized_linear_model import GLMResults
+from statsmodels.regression.linear_model import RegressionResults
+from statsmodels.robust.robust_linear_model import RLMResults
+
+from . import coefficients, intervals, overview, sets, variance
+
+# Regularized and robust fits are not supported. They get the methods so that the user is told why.
+_STOCK_RESULTS = (RegressionResults, GLMResults, DiscreteResults, RegularizedResults, RLMResults)
+
+
+class HDMethods:
+    """Each function takes the results first, so it serves as a method unchanged."""
+
+    hd_global_test = coefficients.hd_global_test
+    hd_sequential_test = coefficients.hd_sequential_test
+    hd_set_test = sets.hd_set_test
+    het_test_cvt = variance.het_test_cvt
+    het_test_alrt = variance.het_test_alrt
+    het_test_score = variance.het_test_score
+    beta_region = intervals.beta_region
+    coheritability_ci = intervals.coheritability_ci
+    compare_beta_test = intervals.compare_beta_test
+    error_variance_ci = intervals.error_variance_ci
+    fve_ci = intervals.fve_ci
+    norm_beta_ci = intervals.norm_beta_ci
+    signal_strength_ci = intervals.signal_strength_ci
+    snr_ci = intervals.snr_ci
+    hd_summary = overview.hd_summary
+
+
+def register() -> None:
+    """Add the methods to statsmodels' result classes, without replacing anything."""
+    for results_class in _STOCK_RESULTS:
+        for name, method in vars(HDMethods).items():
+            if not name.startswith("_") and not hasattr(results_class, name):
+                setattr(results_class, name, method)

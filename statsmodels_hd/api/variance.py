@@ -1,0 +1,101 @@
+"""The public tests of equal variance."""
+
+from dataclasses import replace
+
+from ..heteroscedasticity.li_yao import ALRT, CALIBRATIONS, CVT, LiYaoTest, li_yao_test
+from ..heteroscedasticity.score import score_test
+from ..reading.outside import read_block
+from ..reading.request import Request, linear_design
+from ..results.tests import HDTestResult
+from ..shared.arguments import check_choice, check_count, check_rng
+from ..shared.types import BlockLike, Fitted, Seed
+from .docstrings import documented
+
+_CALIBRATION = """
+calibration : {"auto", "simulation", "moments", "asymptotic"}
+    "simulation" draws normal errors on the fit's own design. "moments" fits a distribution to the exact mean and
+    variance on that design. "auto" is "moments" with over 2000 rows and 1000 residual degrees of freedom, and
+    otherwise "simulation". "asymptotic" is as published.
+"""
+
+
+@documented(_CALIBRATION)
+def het_test_cvt(results: Fitted, *, calibration: str = "auto", n_resamples: int = 9999, rng: Seed = 0) -> HDTestResult:
+    """Li and Yao's coefficient of variation test: are the errors one normal sample of equal variance?
+
+    It keeps its power with many regressors and needs no model for the variance. The statistic is the residuals'
+    kurtosis, so heavy tails make it reject too; `het_test_score` is free of that.
+
+    Returns
+    -------
+    HDTestResult
+
+    Examples
+    --------
+    >>> import numpy as np, statsmodels.api as sm, statsmodels_hd
+    >>> rng = np.random.default_rng(0)
+    >>> x = rng.normal(size=(300, 100))
+    >>> y = np.exp(0.7 * x[:, 0]) * rng.normal(size=300)
+    >>> statistic, pvalue = sm.OLS(y, sm.add_constant(x)).fit().het_test_cvt()
+    >>> pvalue < 0.01
+    True
+    """
+    return _li_yao(results, CVT, calibration, n_resamples, rng)
+
+
+@documented(_CALIBRATION)
+def het_test_alrt(
+    results: Fitted, *, calibration: str = "auto", n_resamples: int = 9999, rng: Seed = 0
+) -> HDTestResult:
+    """Li and Yao's approximate likelihood ratio test: are the errors one normal sample of equal variance?
+
+    It compares the arithmetic and the geometric mean of the squared residuals. A residual that is exactly zero has no
+    logarithm, and is left out with a warning.
+
+    Returns
+    -------
+    HDTestResult
+    """
+    return _li_yao(results, ALRT, calibration, n_resamples, rng)
+
+
+def _li_yao(results: Fitted, test: LiYaoTest, calibration: str, n_resamples: int, rng: Seed) -> HDTestResult:
+    check_choice(calibration, "calibration", CALIBRATIONS)
+    design = linear_design(Request(results), f"het_test_{test.method}")
+    return li_yao_test(design, test, calibration, check_count(n_resamples, "n_resamples"), check_rng(rng))
+
+
+@documented()
+def het_test_score(
+    results: Fitted, exog_het: BlockLike | None = None, *, n_resamples: int = 9999, rng: Seed = 0
+) -> HDTestResult:
+    """Test whether the error variance depends on the regressors, for errors of any shape.
+
+    Parameters
+    ----------
+    exog_het : DataFrame, array, list of names or str, optional
+        The columns that the variance may depend on, in any form that `hd_global_test` takes for ``add``, or as names
+        of the model's columns. There may be more of them than rows. The default is the model's regressors.
+
+    Returns
+    -------
+    HDTestResult
+
+    Examples
+    --------
+    >>> import numpy as np, statsmodels.api as sm, statsmodels_hd
+    >>> rng = np.random.default_rng(0)
+    >>> x = rng.normal(size=(300, 20))
+    >>> heavy_tails = sm.OLS(rng.standard_t(3, 300), sm.add_constant(x)).fit()
+    >>> heavy_tails.het_test_cvt().pvalue < 0.05, heavy_tails.het_test_score().pvalue < 0.05
+    (True, False)
+    """
+    request = Request(results)
+    design = candidates = linear_design(request, "het_test_score")
+    if isinstance(exog_het, list | tuple) and all(isinstance(name, str) for name in exog_het):
+        chosen = request.model.take(request.model.find(exog_het, "exog_het"))
+        candidates = replace(design, block=chosen.block, names=chosen.names)
+    elif exog_het is not None:
+        chosen = read_block(request.fit, exog_het, "exog_het", with_model=False)
+        candidates = replace(design, block=chosen.block, names=chosen.names)
+    return score_test(design, candidates, check_count(n_resamples, "n_resamples"), check_rng(rng))

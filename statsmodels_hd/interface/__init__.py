@@ -1,1 +1,0 @@
-"""The only code that knows the internals of statsmodels, patsy and formulaic."""

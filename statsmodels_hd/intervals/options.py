@@ -1,0 +1,101 @@
+"""The arguments that all intervals share, and the step from a pivot to a result."""
+
+import math
+from dataclasses import dataclass
+
+from ..calibration.pivot import ALTERNATIVES, Pivot
+from ..geometry.design import Design
+from ..geometry.full_fit import FullFit
+from ..results.intervals import HDIntervalResult, Scale, candidate_for
+from ..shared.arguments import check_alpha, check_choice, check_number
+from ..shared.messages import Notes
+
+PUBLISHED = "many rows, and well-conditioned regressors with even leverage (the published calibration)"
+EQUAL_VARIANCE = "independent errors of equal variance"
+
+
+@dataclass(frozen=True)
+class IntervalOptions:
+    alpha: float
+    value: float
+    alternative: str
+    calibration: str
+
+    def __post_init__(self) -> None:
+        check_alpha(self.alpha)
+        check_number(self.value, "value")
+        check_choice(self.alternative, "alternative", ALTERNATIVES)
+        check_choice(self.calibration, "calibration", ("auto", "finite-sample", "asymptotic"))
+
+    @property
+    def published(self) -> bool:
+        return self.calibration == "asymptotic"
+
+    @property
+    def resolved(self) -> str:
+        return "asymptotic" if self.published else "finite-sample"
+
+    def result(
+        self,
+        pivot: Pivot,
+        scale: Scale,
+        *,
+        parameter: str,
+        conventional: float,
+        method: str,
+        assumptions: str,
+        nobs: int,
+        context: dict[str, object],
+        notes: Notes,
+    ) -> HDIntervalResult:
+        if math.isnan(pivot.sd):
+            notes.warn(
+                "The published estimate of the variance is negative, so the interval is NaN. The default calibration "
+                "always gives one."
+            )
+        if pivot.inside != pivot.estimate:
+            notes.add(f"The corrected estimate of the {parameter} fell outside the possible values, and was cut.")
+        candidate = candidate_for(self.value, pivot, scale, parameter)
+        relation = {"two-sided": "is", "larger": "is at most", "smaller": "is at least"}[self.alternative]
+        return HDIntervalResult(
+            title=parameter[0].upper() + parameter[1:],
+            parameter=parameter,
+            estimate=scale.forward(pivot.inside),
+            conventional=conventional,
+            statistic=pivot.statistic(candidate),
+            statistic_name="z",
+            pvalue=pivot.pvalue(candidate, self.alternative),
+            method=method,
+            calibration=self.resolved,
+            nobs=nobs,
+            null_hypothesis=f"the {parameter} {relation} {self.value:g}",
+            assumptions=assumptions,
+            context=context,
+            notes=notes,
+            alpha=float(self.alpha),
+            value=float(self.value),
+            alternative=self.alternative,
+            pivot=pivot,
+            scale=scale,
+        )
+
+
+def root(variance: float) -> float:
+    """The standard deviation, or NaN for a published estimate of the variance that is not positive."""
+    return math.sqrt(variance) if variance > 0 else math.nan
+
+
+def warn_if_robust(design: Design) -> None:
+    if design.errors.robust:
+        design.notes.warn(
+            f"The fit has cov_type={design.errors.cov_type!r}, but these intervals assume independent errors of equal "
+            "variance, and may cover too rarely otherwise."
+        )
+
+
+def least_squares(design: Design, purpose: str) -> FullFit:
+    """The full fit that an interval starts from."""
+    way_out = "Without them, fve_ci() and snr_ci() still work under a further assumption, and so does hd_global_test()."
+    full = FullFit.of(design, purpose, way_out)
+    warn_if_robust(design)
+    return full

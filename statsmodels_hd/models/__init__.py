@@ -1,0 +1,1 @@
+"""OLS for any number of columns, and formulas of any length."""

@@ -1,0 +1,244 @@
+"""OLS for any number of columns, and its formula form."""
+
+import importlib
+import pickle
+from collections import ChainMap
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import cached_property
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from patsy import DesignInfo, PatsyError
+from statsmodels.base.data import PandasData
+from statsmodels.regression import linear_model
+
+from ..shared.memory import require
+from ..shared.messages import listing, plural
+from ..shared.types import EPS, FloatArray, Table
+from .formula import Side, caller_namespace, sides
+from .formulaic_spec import FormulaicSpec, for_current_engine
+from .results import HDOLSResults, HDOLSResultsWrapper
+from .untidy import as_numbers, check_labels
+from .variables import Variables, is_labelled, is_table, to_pandas
+
+_POSITION = "\0position"
+
+
+class IndexMismatchError(PatsyError, ValueError):
+    """A factor's rows are not those of the data."""
+
+
+class FormulaData(PandasData):
+    """The data of a model made by `ols`. patsy's objects cannot be pickled, so they are made again when needed."""
+
+    namespace: dict[str, Any]
+    term_columns: dict[str, list[str]]
+
+    @cached_property
+    def side(self) -> Side:
+        return sides(self.formula, Variables.of(self.frame), ChainMap(self.namespace, caller_namespace()))[1]
+
+    @property
+    def design_info(self) -> DesignInfo:
+        return self.side.design_info
+
+    @property
+    def model_spec(self) -> DesignInfo | FormulaicSpec:
+        return for_current_engine(self.design_info)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Modules are stored by name. What cannot be stored is looked for in the caller's scope after loading."""
+        state = {key: value for key, value in self.__dict__.items() if key != "side"}
+        state["namespace"], state["modules"] = {}, {}
+        for name, value in self.namespace.items():
+            if isinstance(value, ModuleType):
+                state["modules"][name] = value.__name__
+            else:
+                with suppress(pickle.PicklingError, AttributeError, TypeError):
+                    state["namespace"][name] = pickle.dumps(value)
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        stored, self.namespace = self.namespace, {}
+        for name, module in self.__dict__.pop("modules").items():
+            with suppress(ImportError):
+                self.namespace[name] = importlib.import_module(module)
+        for name, value in stored.items():
+            with suppress(AttributeError, ImportError):
+                self.namespace[name] = pickle.loads(value)
+
+
+class OLS(linear_model.OLS):
+    """Ordinary least squares that stays usable with more columns than rows.
+
+    It takes the arguments of ``statsmodels.api.OLS``. With fewer columns than rows it gives the same fit. Otherwise
+    it gives the coefficients of smallest norm, and builds no p x p matrix unless one is asked for.
+
+    Examples
+    --------
+    >>> import numpy as np, statsmodels_hd as smhd
+    >>> x = np.random.default_rng(0).normal(size=(20, 500))
+    >>> smhd.OLS(x[:, 0], x).fit().params.shape
+    (500,)
+    """
+
+    def __init__(
+        self, endog: Any, exog: Any = None, missing: str = "none", hasconst: bool | None = None, **kwargs: Any
+    ) -> None:
+        index = next((data.index for data in (endog, exog) if isinstance(data, pd.Series | pd.DataFrame)), None)
+        super().__init__(_numeric(endog, index), _numeric(exog, index), missing=missing, hasconst=hasconst, **kwargs)
+
+    def fit(
+        self,
+        method: str = "pinv",
+        cov_type: str = "nonrobust",
+        cov_kwds: dict[str, Any] | None = None,
+        use_t: bool | None = None,
+        **kwargs: Any,
+    ) -> HDOLSResultsWrapper:
+        """Fit the model. The arguments are those of ``statsmodels.api.OLS.fit``.
+
+        Returns
+        -------
+        HDOLSResults
+        """
+        if self.wexog.shape[1] < self.wexog.shape[0]:
+            stock = super().fit(method=method, **kwargs)._results
+            params, covariance = stock.params, stock.normalized_cov_params
+        elif method == "pinv":
+            params, covariance = self._minimum_norm(), None
+        else:
+            raise ValueError(f"method={method!r} needs fewer columns than rows. Use method='pinv'.")
+        results = HDOLSResults(self, params, covariance, cov_type=cov_type, cov_kwds=cov_kwds, use_t=use_t)
+        return HDOLSResultsWrapper(results)
+
+    def _minimum_norm(self) -> FloatArray:
+        nobs, ncols = self.wexog.shape
+        require(4 * nobs * ncols, f"A fit of {nobs} x {ncols} numbers", "Fit the controls, and pass the rest as add=.")
+        right, singular, left = np.linalg.svd(np.asarray(self.wexog.T, dtype=float), full_matrices=False)
+        self.rank = rank = int(np.sum(singular > singular[0] * nobs * EPS))
+        self.wexog_singular_values = singular
+        self.pinv_wexog = right[:, :rank] @ (left[:rank] / singular[:rank, None])
+        return self.pinv_wexog @ self.wendog
+
+    @classmethod
+    def from_formula(
+        cls, formula: str, data: Table, subset: Any = None, drop_cols: Any = None, *args: Any, **kwargs: Any
+    ) -> "OLS":
+        """Make a model from a formula. See `statsmodels_hd.ols`."""
+        if not isinstance(formula, str) or "~" not in formula:
+            raise ValueError(f"formula must be a string with a response, as in 'y ~ x1 + x2', not {formula!r}.")
+        if drop_cols is not None and len(drop_cols):
+            raise ValueError("drop_cols is not supported. Remove the terms in the formula, as in 'y ~ . - x1'.")
+        variables = Variables.of(data)
+        if subset is not None:
+            numbered = variables.frame.copy(deep=False)
+            numbered[_POSITION] = np.arange(len(numbered))
+            variables = variables.take(numbered.loc[subset][_POSITION].to_numpy())
+        frame = variables.frame
+        try:
+            left, right = sides(formula, variables, _namespace(kwargs.pop("eval_env", None)))
+            y, x = left.build(variables), right.build(variables)
+        except PatsyError as error:
+            if "Index mismatch" not in error.message:
+                raise
+            raise IndexMismatchError(
+                f"{error.message}. A Series from outside the data must have their index, in their order: reindex it, "
+                "or make it a column."
+            ) from error
+        if len(left.names) != 1:
+            raise ValueError(
+                f"The response must be one numeric column, and it gives {len(left.names)}: {listing(left.names)}. "
+                "Convert a boolean or text response to numbers."
+            )
+        dropped = np.isnan(y).any(axis=1) | np.isnan(x).any(axis=1)
+        if dropped.any() and (kwargs.get("missing", "drop") != "drop" or dropped.all()):
+            culprits = pd.Index(left.names + right.names)[np.isnan(np.hstack([y, x])).any(axis=0)]
+            raise ValueError(
+                f"There are missing values in {plural(int(dropped.sum()), 'row')} of {len(frame)} "
+                f"({listing(frame.index[dropped])}), in the columns {listing(culprits)}. Impute them or leave those "
+                "columns out; missing='drop' drops the rows."
+            )
+        if dropped.any():
+            y, x = y[~dropped], x[~dropped]
+        infinite = np.isinf(x).any(axis=0)
+        if infinite.any():
+            raise ValueError(f"There are infinite values in {listing(pd.Index(right.names)[infinite])}. Replace them.")
+        index = frame.index[~dropped]
+        endog, exog = pd.DataFrame(y, index, left.names), pd.DataFrame(x, index, right.names, copy=False)
+        kwargs["missing"] = "none"
+        model = cls(endog, exog, *args, **kwargs)
+        stock, model.data = model.data, FormulaData.__new__(FormulaData)
+        model.data.__dict__.update(
+            stock.__dict__,
+            formula=formula,
+            frame=variables.stored(),
+            namespace=left.namespace | right.namespace,
+            side=right,
+            term_columns=right.term_columns,
+            missing_row_idx=np.flatnonzero(dropped).tolist(),
+        )
+        model.formula = formula
+        return model
+
+
+def _namespace(eval_env: Any) -> Mapping[str, Any]:
+    if eval_env is None or isinstance(eval_env, int):
+        return {} if eval_env == -1 else caller_namespace(max((eval_env or 0) - 1, 0))
+    return eval_env if isinstance(eval_env, Mapping) else eval_env.namespace
+
+
+def _numeric(data: Any, index: pd.Index | None = None) -> Any:
+    """Data in plain floats, where statsmodels would stumble over their container or type. `index` labels their rows."""
+    if is_table(table := to_pandas(data)) and not isinstance(data, np.ndarray):
+        table = Variables.of(table).flat("exog")[0]
+    if index is not None and not is_labelled(data) and hasattr(table, "set_axis") and len(table) == len(index):
+        table = table.set_axis(index)
+    data = table
+    if isinstance(data, pd.DataFrame):
+        if all(isinstance(dtype, np.dtype) and dtype.kind in "iuf" for dtype in set(data.dtypes.to_numpy())):
+            return data
+        columns = [_numeric(data.iloc[:, position]).to_numpy() for position in range(data.shape[1])]
+        return pd.DataFrame(np.array(columns).T, data.index, data.columns)
+    if not isinstance(data, pd.Series):
+        return data
+    numbers = as_numbers(data)
+    if numbers is None:
+        check_labels(data, named=False)
+        raise TypeError(f"Column {data.name!r} does not hold numbers. Code it as dummies, or use statsmodels_hd.ols.")
+    return numbers
+
+
+def ols(formula: str, data: Table, subset: Any = None, drop_cols: Any = None, *args: Any, **kwargs: Any) -> OLS:
+    """Make an `OLS` model from a formula of any length.
+
+    Parameters
+    ----------
+    formula : str
+        A patsy formula. ``.`` stands for every column that is not in the response and has no term of its own
+        elsewhere in the formula, as in ``y ~ . - id`` or ``y ~ C(site) + .``. Names under ``.`` are never run as code.
+    data : DataFrame or dict
+        The variables, in a frame of pandas, Polars or Arrow, or in a dict, which may hold matrices.
+    subset : array_like, optional
+        The rows to use, as for ``data.loc``.
+    drop_cols : None
+        Not supported; remove terms with ``-``.
+    *args, **kwargs
+        Passed to `OLS`. Rows with missing values are dropped unless ``missing="raise"``.
+
+    Returns
+    -------
+    OLS
+
+    Examples
+    --------
+    >>> import pandas as pd, statsmodels_hd as smhd
+    >>> data = pd.DataFrame({"y": [1.0, 3, 2, 5], "id": [7, 8, 9, 10], "HLA-DRB1": [0.1, 0.4, 0.2, 0.9]})
+    >>> smhd.ols("y ~ . - id", data).exog_names
+    ['Intercept', 'HLA-DRB1']
+    """
+    return OLS.from_formula(formula, data, subset, drop_cols, *args, **kwargs)

@@ -1,0 +1,1 @@
+"""From a fit and the arguments of a call to a Design."""

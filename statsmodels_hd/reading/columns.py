@@ -1,0 +1,121 @@
+"""Named columns, and finding them by name, formula term, position or mask."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..geometry.block import Block
+from ..geometry.spectrum import Geometry
+from ..models.terms import term_key
+from ..models.variables import to_pandas
+from ..shared.messages import listing, suggestion
+from ..shared.types import IntArray, Selection
+
+
+def as_list(selection: Selection) -> list[Any]:
+    selection = to_pandas(selection)
+    if isinstance(selection, str) or not isinstance(selection, Iterable):
+        return [selection]
+    return list(selection.tolist() if hasattr(selection, "tolist") else selection)
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """Columns of the model or of an added block: their values on the fit's rows, their names, and their terms."""
+
+    block: Block
+    names: pd.Index
+    terms: Mapping[Any, list[str]] = field(default_factory=dict)
+    owner: str = "the model"
+    # Their positions in the model, if they all come from it.
+    positions: IntArray | None = None
+    # The decompositions of an added block given the whole model, which calls with the same Columns share.
+    geometries: dict[bool, Geometry] = field(default_factory=dict)
+
+    def take(self, chosen: IntArray) -> "Columns":
+        positions = None if self.positions is None else self.positions[chosen]
+        return Columns(self.block.take(chosen), self.names[chosen], self.terms, self.owner, positions)
+
+    @cached_property
+    def _by_name(self) -> dict[Any, int]:
+        return {name: position for position, name in enumerate(self.names.tolist())}
+
+    @cached_property
+    def _by_term(self) -> dict[frozenset[str], list[int]]:
+        known = self._by_name
+        return {term_key(str(term)): [known[c] for c in columns if c in known] for term, columns in self.terms.items()}
+
+    @cached_property
+    def _integer_labels(self) -> bool:
+        """Whole numbers are labels, as in pandas, where any column is labelled with one."""
+        return self.names.inferred_type in ("integer", "mixed-integer")
+
+    def _one(self, item: Any, argument: str) -> list[int] | None:
+        if pd.api.types.is_scalar(item) and pd.isna(item):  # As left by an identifier that could not be mapped.
+            return None
+        if isinstance(item, bool | np.bool_ | float | list | dict | set | np.ndarray):
+            raise TypeError(f"{argument} takes names, formula terms, positions or a mask, and not {item!r}.")
+        if isinstance(item, Integral) and not self._integer_labels:
+            count = len(self.names)
+            return [int(item) % count] if -count <= int(item) < count else None
+        if item in self._by_name:
+            return [self._by_name[item]]
+        return self._by_term.get(term_key(str(item))) if self.terms else None
+
+    def _mask(self, selection: Selection, items: list[Any], argument: str) -> IntArray:
+        if len(items) != len(self.names):
+            raise ValueError(
+                f"{argument} is a mask of length {len(items)}, and {self.owner} has {len(self.names)} columns "
+                f"({listing(self.names, 3)}). Give one entry for each column."
+            )
+        if isinstance(selection, pd.Series) and not isinstance(selection.index, pd.RangeIndex):
+            return np.sort(self.find(selection.index[selection.to_numpy(dtype=bool)], argument))
+        return np.flatnonzero(items)
+
+    def _plain_lookup(self, items: list[Any]) -> IntArray | None:
+        """The positions of distinct, known labels, without a Python loop: a scan has a million of them."""
+        if not set(map(type, items)) <= ({str, int} if self._integer_labels else {str}):
+            return None
+        try:
+            positions = np.fromiter(map(self._by_name.__getitem__, items), int, len(items))
+        except KeyError:
+            return None
+        ordered = np.sort(positions)
+        return positions if (ordered[1:] != ordered[:-1]).all() else None
+
+    def lookup(self, selection: Selection, argument: str) -> tuple[IntArray, list[Any]]:
+        """The positions of what is known, in the order given and each once, and the items that are unknown."""
+        if isinstance(selection, slice):
+            return np.arange(len(self.names))[selection], []
+        items = as_list(selection)
+        if items and all(isinstance(item, bool | np.bool_) for item in items):
+            return self._mask(selection, items, argument), []
+        if (plain := self._plain_lookup(items)) is not None:
+            return plain, []
+        positions: list[int] = []
+        unknown = []
+        for item in items:
+            if type(item) is str and item in self._by_name:
+                positions.append(self._by_name[item])
+            elif (found := self._one(item, argument)) is not None:
+                positions += found
+            else:
+                unknown.append(item)
+        return np.array(list(dict.fromkeys(positions)), dtype=int), unknown
+
+    def find(self, selection: Selection, argument: str) -> IntArray:
+        """Like `lookup`, but an unknown item is an error."""
+        positions, unknown = self.lookup(selection, argument)
+        if not unknown:
+            return positions
+        first = unknown[0]
+        if isinstance(first, Integral) and not self._integer_labels:
+            raise ValueError(f"{argument} has position {first}, and {self.owner} has {len(self.names)} columns.")
+        others = f" (nor {listing([repr(item) for item in unknown[1:]])})" if unknown[1:] else ""
+        hint = suggestion(first, [*self.names, *self.terms]) or f" Its columns: {listing(self.names)}."
+        raise ValueError(f"{argument} names {first!r}, which is not a column or term of {self.owner}{others}.{hint}")

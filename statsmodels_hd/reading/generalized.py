@@ -1,0 +1,154 @@
+"""The adapters of generalized linear models: their null fit's Pearson residuals and working weights."""
+
+import copy
+import warnings
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from statsmodels.genmod import families
+from statsmodels.genmod.generalized_linear_model import GLM
+
+from ..geometry.design import Design
+from ..geometry.projection import norm
+from ..shared.messages import NotApplicableError, listing, plural
+from ..shared.types import BoolArray, FloatArray
+from .fit import Fit
+
+# A fitted mean this close to a response at the edge of its range, relative to the mean response, has reached it.
+_AT_THE_EDGE = 1e-6
+# The null fit has converged if the controls explain no more than this share of the norm of its residuals.
+_CONVERGED = 1e-4
+
+
+class GLMFit(Fit):
+    generalized = True
+
+    def check(self) -> None:
+        super().check()
+        if (np.asarray(getattr(self.model, "freq_weights", 1)) != 1).any():
+            raise NotApplicableError(
+                "freq_weights are not supported, because the calibration needs each observation's own residual. Repeat "
+                "the rows instead, or use var_weights if each row is an average."
+            )
+
+    @cached_property
+    def family(self) -> families.Family:
+        family = copy.copy(self.model.family)
+        if isinstance(family, families.Binomial):
+            family.n = 1  # The numbers of trials become weights.
+        return family
+
+    @cached_property
+    def weights(self) -> FloatArray:
+        model = self.model
+        return np.ones(len(model.endog)) * getattr(model, "var_weights", 1) * getattr(model, "n_trials", 1)
+
+    @cached_property
+    def offset(self) -> FloatArray:
+        # statsmodels holds the exposure as its logarithm.
+        parts = [getattr(self.model, name, None) for name in ("offset", "exposure")]
+        return self.on_rows(
+            sum((np.asarray(part, dtype=float) for part in parts if part is not None), 0 * self.weights)
+        )
+
+    def means(self, y: FloatArray, basis: FloatArray, offset: FloatArray, start: FloatArray | None) -> FloatArray:
+        """The fitted means on an orthonormal basis, or NaN where the iteration broke down."""
+        if not basis.shape[1]:
+            return self.family.fitted(offset)
+        # Convergence and separation are judged from the outcome.
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            model = GLM(y, basis, self.family, offset=offset, var_weights=self.on_rows(self.weights), hasconst=False)
+            try:
+                return model.fit(start, atol=0, rtol=1e-13).mu
+            except (ValueError, np.linalg.LinAlgError):
+                return np.full(len(y), np.nan)
+
+    def linearized(self, design: Design, published: bool) -> Design:
+        return _linearized(design, self, published)
+
+
+class LogitFit(GLMFit):
+    family = families.Binomial()
+
+
+class PoissonFit(GLMFit):
+    family = families.Poisson()
+
+
+def _linearized(design: Design, model: GLMFit, published: bool) -> Design:
+    """Fit the null model, and weight the controls and the block by the root of its working weights.
+
+    Lan, Wang and Tsai's `published` test (section 5) takes the plain residuals, and weights nothing.
+    """
+    known = model.exog @ np.asarray(model.results.params, dtype=float)
+    basis = design.controls.basis
+    design.require_residual_df()
+    # The user's own estimate is a second place to start, for links that fail from the usual one.
+    for start in (None, (known - design.null_mean) @ basis):
+        means = model.means(design.y, basis, model.offset + design.null_mean, start)
+        if np.isfinite(means).all():
+            separated = _separated(design, model, means)
+            linear = _weighted(design, model, means, ~separated, published)
+            if norm(linear.y @ linear.controls.basis) <= _CONVERGED * norm(linear.y):
+                break
+    else:
+        raise NotApplicableError(
+            "The fit of the null model (the controls alone) did not converge. Use fewer controls, or the family's "
+            "default link."
+        )
+    if separated.any():
+        design.notes.warn(
+            f"Separation in the null model: the controls predict {plural(int(separated.sum()), 'row')} perfectly "
+            f"({listing(design.row_labels[separated])}). They hold no information on the tested columns, and are left "
+            "out."
+        )
+    return linear
+
+
+def _separated(design: Design, model: GLMFit, means: FloatArray) -> BoolArray:
+    """The rows whose means a direction of the controls drives to the edge of the response's range."""
+    y, basis = design.y, design.controls.basis
+    edge = (y == 0) | ((y == 1) & isinstance(model.family, families.Binomial))
+    reached = edge & (np.abs(y - means) <= _AT_THE_EDGE * (np.abs(y).mean() or 1.0))
+    if reached.all():
+        raise NotApplicableError(
+            f"Complete separation in the null model: the controls predict {design.response!r} perfectly (or it is "
+            "constant), so nothing is left to explain. Use fewer controls."
+        )
+    if norm(y - means) <= 1e-11 * norm(y):
+        raise NotApplicableError(
+            f"The controls fit the response {design.response!r} perfectly, so nothing is left to explain. Check that "
+            "the response is not among the controls."
+        )
+    # A mean can be extreme at a finite estimate too. Then the other rows still determine every coefficient.
+    if reached.any() and np.linalg.matrix_rank(basis[~reached], tol=1e-8) < basis.shape[1]:
+        return reached
+    return np.zeros_like(reached)
+
+
+def _weighted(design: Design, model: GLMFit, means: FloatArray, keep: BoolArray, published: bool) -> Design:
+    if not keep.all():
+        design = design.on_rows(np.flatnonzero(keep))
+    family, means, weights = model.family, means[keep], model.on_rows(model.weights)[keep]
+    precision = np.sqrt(weights / family.variance(means))
+    root = precision / family.link.deriv(means)
+    if published:
+        if np.ptp(root * precision) > 1e-6 * np.abs(root * precision).max():
+            raise NotApplicableError(
+                "calibration='asymptotic' covers only a family's canonical link, without weights or unequal numbers "
+                "of trials. Use calibration='wild'."
+            )
+        precision = root = np.ones(len(means))
+    root = root / np.abs(root).max()
+    return replace(
+        design,
+        y=(design.y - means) * precision,
+        controls=design.controls.weighted(root),
+        block=replace(design.block, whitener=root),
+        family=type(family).__name__,
+        means=means,
+        steps=None if design.steps is None else design.steps * precision,
+        geometries={},
+    )

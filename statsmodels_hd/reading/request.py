@@ -1,0 +1,197 @@
+"""From a fit and the user's arguments to a Design."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..geometry.block import Block, as_piece
+from ..geometry.design import Design, binary_steps
+from ..geometry.projection import Projection
+from ..geometry.spectrum import Geometry
+from ..models.terms import warn_of_bar
+from ..models.untidy import as_numbers, check_labels
+from ..shared.arguments import check_coefficients
+from ..shared.memory import require
+from ..shared.messages import NotApplicableError, Notes, listing, plural
+from ..shared.types import BlockLike, BoolArray, CellsLike, CoefficientsLike, Fitted, FloatArray, IntArray, Selection
+from . import cache
+from .adapters import read_fit
+from .columns import Columns
+from .intercept import constant_columns, implies_intercept
+from .outside import read_block, read_cells
+
+
+class Request:
+    """One call on one fit: it resolves the arguments, and makes a Design for any split into tested and kept.
+
+    If `published`, a generalized linear model is treated as Lan, Wang and Tsai treat it.
+    """
+
+    def __init__(
+        self,
+        results: Fitted,
+        *,
+        add: BlockLike | Columns | None = None,
+        cells: CellsLike = None,
+        published: bool = False,
+        argument: str = "results",
+    ) -> None:
+        self.fit = fit = read_fit(results, argument)
+        self.notes, self.published = Notes(), published
+        self.model = Columns(Block(fit.exog), fit.names, fit.terms, positions=np.arange(len(fit.names)))
+        self.constant = constant_columns(fit.exog)
+        self.implied_intercept = not self.constant.any() and implies_intercept(fit)
+        self._check_terms()
+        self.added = add is not None
+        # What can be tested: the added block if there is one, and otherwise the model's columns.
+        self.candidates = read_block(fit, add, "add") if self.added else self.model
+        self.cells = None if cells is None else read_cells(fit, cells)
+        self._describe_fit()
+
+    def _check_terms(self) -> None:
+        """A formula engine turns numbers stored as text into dummies without a word."""
+        source = self.fit.source
+        for term, columns in self.fit.terms.items():
+            warn_of_bar(term)
+            if len(columns) > 1 and hasattr(source, "get") and isinstance(column := source.get(term), pd.Series):
+                if column.dtype == object and as_numbers(column) is not None and column.nunique() > 2:
+                    self.notes.warn(
+                        f"Column {term!r} holds numbers in an object column, and the formula made {len(columns)} "
+                        "dummies of it. If it is a quantity, convert it with .astype(float) and fit again."
+                    )
+                check_labels(column, named=True)
+
+    def _describe_fit(self) -> None:
+        fit, rows = self.fit, self.candidates.block.rows
+        if fit.whitener is not None:
+            self.notes.add(f"Computed on the whitened data of the {type(fit.model).__name__} fit.")
+        if fit.used is not None:
+            self.notes.add(f"Left out {plural(len(fit.model.endog) - fit.nobs, 'row')} of weight zero.")
+        if self.constant.sum() > 1:
+            self.notes.add(f"The constant columns {listing(fit.names[self.constant])} count as one intercept.")
+        if self.implied_intercept:
+            self.notes.add("The model's columns add up to a constant, which is kept as an intercept.")
+        elif not self.constant.any() and self.cells is None:
+            self.notes.add("The model has no intercept, so a mean other than zero counts as signal.")
+        if rows is not None and fit.errors.clusters is None and np.bincount(rows).max() > 1:
+            self.notes.warn(
+                "Rows of add serve several rows of the fit, as for repeated visits, and the fit takes those as "
+                "independent. If their errors are correlated the p-value is too small: refit with cov_type='cluster'."
+            )
+
+    def mask(self, selection: Selection, argument: str) -> BoolArray:
+        """The model's columns that a selection names."""
+        chosen = np.zeros(len(self.fit.names), dtype=bool)
+        if selection is not None:
+            chosen[self.model.find(selection, argument)] = True
+        return chosen
+
+    def refuse_with_add(self, **arguments: object) -> None:
+        given = [name for name, value in arguments.items() if value is not None]
+        if self.added and given:
+            raise ValueError(
+                f"add and {given[0]} cannot be combined: with add, the added block is tested and the whole model is "
+                "the controls. Fit a model of the controls that you want."
+            )
+
+    def split(self, terms: Selection = None, controls: Selection = None) -> tuple[Columns, BoolArray]:
+        """The tested columns, and which of the model's are kept."""
+        self.refuse_with_add(terms=terms, controls=controls)
+        if self.added:
+            tested = self.candidates.take(np.flatnonzero(~self.stand_ins)) if self.stand_ins.any() else self.candidates
+            return tested, np.ones(len(self.fit.names), dtype=bool)
+        if terms is not None and controls is not None:
+            raise ValueError(
+                "Give terms (what is tested) or controls (what is kept), not both: each implies the other."
+            )
+        if terms is not None:
+            # In the user's order, which an array of null values follows.
+            return self.split_at(self.model.find(terms, "terms"))
+        return self.split_at(np.flatnonzero(~(self.constant | self.mask(controls, "controls"))))
+
+    def split_at(self, tested: IntArray) -> tuple[Columns, BoolArray]:
+        """Like `split`, for these positions in the model."""
+        kept = np.ones(len(self.fit.names), dtype=bool)
+        kept[tested] = False
+        return self.model.take(tested[~self.stand_ins[tested]]), kept
+
+    @cached_property
+    def stand_ins(self) -> BoolArray:
+        """The first dummy in use of each factor whose reference level has no rows, which takes its place."""
+        candidates = self.candidates
+        found = np.zeros(len(candidates.names), dtype=bool)
+        for term, columns in candidates.terms.items():
+            if len(columns) > 1 and self.constant.any() and all("[T." in name for name in columns):
+                positions = candidates.lookup(columns, "terms")[0]
+                dummies = candidates.block.take(positions).dense()
+                if (dummies.sum(axis=1) == 1).all() and np.isin(dummies, (0, 1)).all():
+                    first = positions[dummies.any(axis=0)][0]
+                    found[first] = True
+                    self.notes.add(f"The reference level of {term} has no rows, so {candidates.names[first]} serves.")
+        return found
+
+    def design(
+        self, tested: Columns, kept: BoolArray, *, value: CoefficientsLike = 0, also_kept: Columns | None = None
+    ) -> Design:
+        """Test some columns, given the `kept` columns of the model, the cells, and possibly more."""
+        fit = self.fit
+        has_level = self.implied_intercept or (kept & self.constant).any() or self.cells is not None
+        others = kept & ~self.constant
+        control_names: list[object] = ["intercept"] * bool(has_level) + list(fit.names[others])
+        if self.cells is not None:
+            control_names.append(f"the means of {len(self.cells.labels)} cells")
+        if also_kept is not None:
+            control_names += list(also_kept.names)
+
+        def projection(whitener: FloatArray | None) -> Projection:
+            level = as_piece(np.ones((fit.nobs, 1)), whitener)[:, 0] if has_level else None
+            return Projection.from_columns(as_piece(self._control_columns(others, also_kept), whitener), level)
+
+        coefficients = check_coefficients(value, tested.names, "value")
+        geometries: dict[bool, Geometry]
+        if self.added and tested is self.candidates and self.cells is None and also_kept is None:
+            controls, geometries = projection(fit.whitener), tested.geometries
+        elif tested.positions is None or also_kept is not None:
+            controls, geometries = projection(fit.whitener), {}
+        else:
+            key = (tested.positions.tobytes(), kept.tobytes(), self.cells and self.cells.codes.tobytes())
+            controls, geometries = cache.shared(fit, key, lambda: projection(fit.whitener))
+        design = Design(
+            response=fit.response,
+            y=as_piece(fit.endog[:, None], fit.whitener)[:, 0],
+            controls=controls,
+            control_names=control_names,
+            block=replace(tested.block, whitener=fit.whitener),
+            names=tested.names,
+            row_labels=fit.row_labels,
+            errors=fit.errors,
+            cells=self.cells,
+            value=coefficients if coefficients.any() else None,
+            steps=binary_steps(fit.endog, fit.whitener),
+            added=self.added,
+            notes=Notes(self.notes),
+            geometries=geometries,
+        )
+        return fit.linearized(design, self.published)
+
+    def _control_columns(self, kept: BoolArray, also_kept: Columns | None) -> FloatArray:
+        parts = [self.fit.exog[:, kept]]
+        if also_kept is not None:
+            parts.append(also_kept.block.dense())
+        if self.cells is not None:
+            count = len(self.cells.labels)
+            require(5 * self.fit.nobs * count, f"The means of {count} cells", "Use fewer cells.")
+            parts.append(self.cells.codes[:, None] == np.arange(count))
+        return np.hstack(parts, dtype=float)
+
+
+def linear_design(request: Request, method: str, terms: Selection = None, controls: Selection = None) -> Design:
+    """The design for a method that exists for linear models only."""
+    if request.fit.generalized:
+        raise NotApplicableError(
+            f"{method} is defined for linear models (OLS, WLS, GLS), and not after {type(request.fit.model).__name__}. "
+            "hd_global_test works there."
+        )
+    return request.design(*request.split(terms, controls))
