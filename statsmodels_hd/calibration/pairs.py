@@ -70,17 +70,19 @@ def _across(near: FloatArray, far: FloatArray) -> FloatArray:
     return partners
 
 
-def _partner_sizes(centred: FloatArray) -> FloatArray:
+def _partner_sizes(centred: FloatArray, extremes: bool) -> FloatArray:
     """Matching the two sides outward from zero is exact for errors of one distribution. But it makes small values
     symmetric, and so gives too little variance to rows whose skewed errors have a small scale. A constant ratio of
     partner to value holds at any scale. The short side takes that, and the long tail takes the larger of the two.
+    So does the short side if the draws must reach the `extremes` of the tail in any row.
     """
     sizes = np.abs(centred)
     tail, short = sorted((centred > 0, centred < 0), key=np.sum)
     if tail.any():
         ratio = (sizes[tail] @ sizes[tail]) / (sizes[short] @ sizes[short])
+        matched = _across(sizes[short], sizes[tail]) if extremes else 0.0
         sizes[tail] = np.maximum(_across(sizes[tail], sizes[short]), sizes[tail] / ratio)
-        sizes[short] *= ratio
+        sizes[short] = np.maximum(matched, sizes[short] * ratio)
     return sizes
 
 
@@ -106,7 +108,7 @@ def _strata(values: FloatArray, index: FloatArray | None) -> list[IntArray]:
     return [np.flatnonzero(labels == label) for label in np.unique(labels)]
 
 
-def pair_up(values: FloatArray, index: FloatArray | None = None) -> Pairs:
+def pair_up(values: FloatArray, index: FloatArray | None = None, extremes: bool = False) -> Pairs:
     """Pairs from the values' own distribution, among units of like `index`. Values of zero stay zero.
 
     The pairs lean toward symmetry unless the skew is evident, since a few large values of one sign are as likely to be
@@ -126,7 +128,7 @@ def pair_up(values: FloatArray, index: FloatArray | None = None) -> Pairs:
         return Pairs.symmetric(values)
     weight, sizes = 1 - expected / evidence, np.zeros_like(own)
     for units in strata:
-        sizes[units] = _partner_sizes(own[units])
+        sizes[units] = _partner_sizes(own[units], extremes)
     return Pairs(own, -np.sign(own) * sizes**weight * np.abs(own) ** (1 - weight))
 
 

@@ -27,7 +27,7 @@ class RowLaw:
     index: FloatArray | None = None
 
     @classmethod
-    def of(cls, design: Design, power: float = 1.0, skew: bool = True) -> "RowLaw":
+    def of(cls, design: Design, power: float = 1.0, skew: bool = True, extremes: bool = False) -> "RowLaw":
         """From the residuals over m^power. Without `skew` they only change sign, unless their pairs are known.
 
         e / m is each row's error of prediction from the other rows, so an outlier cannot hide behind its leverage.
@@ -41,7 +41,7 @@ class RowLaw:
         if not skew:
             return cls(Pairs.symmetric(errors))
         index = _spread_index(controls, errors) if design.means is None else design.means
-        return cls(pair_up(errors, index), index=index)
+        return cls(pair_up(errors, index, extremes), index=index)
 
     @property
     def units(self) -> int:

@@ -53,15 +53,17 @@ def sources(statistic: Statistic, observed: Observed) -> list[Source]:
         return [carried]
     rows, clusters = replace(design, errors=replace(design.errors, clusters=None)), design.errors.clusters
     skew = _skew_matters(rows, statistic.geometry)
+    # The largest of many correlations is decided by where the few largest errors fall.
+    by_row = partial(RowLaw.of, rows, skew=skew, extremes=statistic.reads_columns)
     if clusters is None:
-        return [_wild(statistic, observed, partial(RowLaw.of, design, skew=skew))]
+        return [_wild(statistic, observed, by_row)]
     found: list[Source] = [_wild(statistic, observed, partial(ClusterLaw.of, design, clusters))]
     if skew:  # Draws of whole clusters cannot give single rows their skew.
         design.notes.add(
             "Few rows with skewed errors carry the tested columns, so the p-value is the larger of those from drawing "
             "clusters and from drawing rows."
         )
-        found.append(_carried(statistic, observed, rows) or _wild(statistic, observed, partial(RowLaw.of, rows)))
+        found.append(_carried(statistic, observed, rows) or _wild(statistic, observed, by_row))
     return found
 
 

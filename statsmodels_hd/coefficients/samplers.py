@@ -47,10 +47,16 @@ class RowSampler(_Wild):
             self.diagonal_part = recentring.Recentring(statistic.geometry, kernel, clusters, slopes)
             self.centre = self.diagonal_part(observed.resid)
         design = statistic.design
+        # Draws repeat an outlier in other rows, which the data do not. Dividing by their own norms would hide it.
+        self.norm = None
+        if isinstance(law, RowLaw) and skewed and slopes is None and statistic.reads_columns:
+            self.norm = np.sqrt(design.controls.diagonal @ law.pairs.own**2)
         self.lags = FittedLags.of(design, law, self._of) if design.errors.lags and isinstance(law, RowLaw) else None
 
     def _of(self, resid: FloatArray) -> FloatArray:
         sample = Sample(self.statistic.geometry, resid)
+        if self.norm is not None:
+            sample.largest_correlation *= np.nan_to_num(sample.norms, posinf=0.0) / self.norm
         if self.diagonal_part is None:
             return self.statistic(sample)
         return self.statistic.shifted(sample, self.centre - self.diagonal_part(sample.resid, sample.norms))

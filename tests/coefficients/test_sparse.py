@@ -1,5 +1,7 @@
 """The default test where a few rows carry the columns, and the outcome is skewed or discrete."""
 
+from itertools import islice
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -123,3 +125,11 @@ def test_very_noisy_carriers_are_not_their_own_evidence_of_skew(rng, count):
     options = {"add": block, "method": "goeman", "n_resamples": 99, "rng": rng}
     fits = (fit(rng.normal(size=300) * np.where(block, 50, 1)) for _ in range(200))
     assert_rate([rejects(null.hd_global_test(**options)) for null in fits], 0, 0.05)
+
+
+@pytest.mark.simulation
+def test_size_of_the_largest_correlation_among_many_rare_columns(rng):
+    blocks = islice(real_sparse.blocks(rng, "20 x 2-30"), 600)
+    options = {"method": "max", "n_resamples": 99, "rng": rng}
+    tests = (fit(rng.lognormal(size=len(block))).hd_global_test(add=block, **options) for block in blocks)
+    assert_rate([rejects(test) for test in tests], 0.03, 0.05)
