@@ -8,6 +8,7 @@ from . import plots, power
 from .api.coefficients import hd_global_test, hd_sequential_test
 from .api.intervals import (
     beta_region,
+    coef_ci,
     coheritability_ci,
     compare_beta_test,
     error_variance_ci,
@@ -23,6 +24,7 @@ from .api.variance import het_test_alrt, het_test_cvt, het_test_score
 from .models.ols import OLS, ols
 from .models.results import HDOLSResults
 from .results.base import HDResult
+from .results.coefficients import CoefficientsResult
 from .results.intervals import BetaRegion, HDIntervalResult
 from .results.overview import HDSummary
 from .results.tests import AdaptiveTestResult, HDTestResult, SequentialResult, WangXuResult
@@ -35,6 +37,7 @@ __all__ = [
     "OLS",
     "AdaptiveTestResult",
     "BetaRegion",
+    "CoefficientsResult",
     "HDIntervalResult",
     "HDOLSResults",
     "HDResult",
@@ -45,6 +48,7 @@ __all__ = [
     "SequentialResult",
     "WangXuResult",
     "beta_region",
+    "coef_ci",
     "coheritability_ci",
     "compare_beta_test",
     "error_variance_ci",

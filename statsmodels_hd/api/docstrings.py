@@ -53,8 +53,10 @@ value : float
     The null value of the test that comes with the interval.
 alternative : {"two-sided", "larger", "smaller"}
     The alternative of that test. A one-sided test comes with a one-sided interval.
-calibration : {"auto", "finite-sample", "asymptotic"}
-    "auto" is "finite-sample", which inverts a test. "asymptotic" is as Guo and Cheng publish it.
+calibration : {"auto", "robust", "finite-sample", "asymptotic"}
+    "robust" allows unequal variances, and the fit's clusters. "finite-sample" assumes independent errors of equal
+    variance, and is shorter where leverages come near one. "asymptotic" is as Guo and Cheng publish it. "auto" is
+    "robust" wherever the fit has residuals.
 """
 
 

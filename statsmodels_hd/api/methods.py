@@ -22,6 +22,7 @@ class HDMethods:
     het_test_alrt = variance.het_test_alrt
     het_test_score = variance.het_test_score
     beta_region = intervals.beta_region
+    coef_ci = intervals.coef_ci
     coheritability_ci = intervals.coheritability_ci
     compare_beta_test = intervals.compare_beta_test
     error_variance_ci = intervals.error_variance_ci

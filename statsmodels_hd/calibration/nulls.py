@@ -111,6 +111,22 @@ def ratio_null(numerator: FloatArray, denominator: FloatArray, df: FloatArray) -
 
 
 @dataclass(frozen=True)
+class NoisyRatioNull(RatioNull):
+    """The same ratio, with a normal of variance `noise` added above."""
+
+    noise: float
+
+    @classmethod
+    def of(cls, null: RatioNull, noise: float) -> "NoisyRatioNull":
+        return cls(null.numerator, null.denominator, null.df, noise)
+
+    def sf(self, x: float) -> float:
+        if math.isinf(x):
+            return float(x < 0)
+        return QuadraticForm(self.numerator - x * self.denominator, self.df).plus_normal(self.noise).tails()[0]
+
+
+@dataclass(frozen=True)
 class DrawsNull(Null):
     """Resampled statistics, thinned to the quantiles at evenly spaced probabilities."""
 

@@ -47,6 +47,14 @@ class QuadraticForm:
             variance += 4 * float(np.sum((self.linear / unit) ** 2))
         return unit * math.sqrt(max(variance, 0.0))
 
+    def plus_normal(self, variance: float) -> "QuadraticForm":
+        if not variance:
+            return self
+        linear = np.zeros(len(self.df)) if self.linear is None else self.linear
+        return QuadraticForm(
+            np.append(self.weights, 0.0), np.append(self.df, 1.0), np.append(linear, variance**0.5 / 2)
+        )
+
     def _unit(self) -> float:
         largest = np.abs(self.weights).max()
         return float(largest if self.linear is None else max(largest, np.abs(self.linear).max())) or 1.0

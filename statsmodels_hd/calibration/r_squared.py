@@ -14,8 +14,9 @@ import numpy as np
 from .quadratic_form import QuadraticForm
 
 
-def explained_tails(snr: float, p: int, k: int, ratio: float, shift: float = 0.0) -> tuple[float, float]:
-    """Both tails of (explained - ratio * unexplained) / σ² at `shift`."""
-    if snr == 0:
-        return QuadraticForm(np.array([1.0, -ratio]), np.array([p, k], dtype=float)).tails(shift)
-    return QuadraticForm(np.array([1 + snr, 1.0, -ratio]), np.array([p + k, -k, k], dtype=float)).tails(shift)
+def explained_tails(
+    snr: float, p: int, k: int, ratio: float, shift: float = 0.0, noise: float = 0.0
+) -> tuple[float, float]:
+    """Both tails at `shift` of (explained - ratio * unexplained) / σ², plus a normal of variance `noise`."""
+    weights, df = ([1.0, -ratio], [p, k]) if snr == 0 else ([1 + snr, 1.0, -ratio], [p + k, -k, k])
+    return QuadraticForm(np.array(weights), np.array(df, dtype=float)).plus_normal(noise).tails(shift)

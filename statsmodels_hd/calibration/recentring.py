@@ -9,21 +9,18 @@ the variances are, in the data and in every draw. With clusters, "diagonal" mean
 """
 
 import operator
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, cg
 
 from ..geometry.projection import Projection
 from ..geometry.spectrum import Geometry
 from ..shared.memory import slices
 from ..shared.types import FloatArray, IntArray
+from .hollow import Hollow, members_of
 
 # The largest number of pairs of rows within clusters, where there are more than one a row.
 _MOST_PAIRS = 2_000_000
-# Keeps D finite where the controls leave the variances unidentified, as two-row fixed effects do.
-_RIDGE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,15 +44,6 @@ def affordable(clusters: IntArray | None) -> bool:
     return clusters is None or int(np.sum(np.bincount(clusters) ** 2)) <= _MOST_PAIRS
 
 
-def _members(nobs: int, clusters: IntArray | None) -> list[IntArray]:
-    """For each cluster size, an array with the rows of one cluster on each line."""
-    if clusters is None or clusters.max() + 1 == nobs:
-        return [np.arange(nobs)[:, None]]
-    order = np.argsort(clusters, kind="stable")
-    sizes = np.bincount(clusters)[clusters[order]]
-    return [order[sizes == size].reshape(-1, size) for size in np.unique(sizes)]
-
-
 def _kernel_blocks(geometry: Geometry, kernel: Kernel, members: list[IntArray]) -> list[FloatArray]:
     """The entries of F diag(w) F' within clusters, as arrays of shape (form, cluster, row, row)."""
     weights, rotation = kernel.weights, kernel.rotation
@@ -68,65 +56,9 @@ def _kernel_blocks(geometry: Geometry, kernel: Kernel, members: list[IntArray]) 
     return [np.stack([(factor[rows] * w) @ factor[rows].swapaxes(1, 2) for w in weights.T]) for rows in members]
 
 
-def _solve(controls: Projection, members: list[IntArray], targets: list[FloatArray]) -> list[FloatArray]:
-    """The blocks D for which MDM equals the targets within clusters, by conjugate gradients."""
-    bases = [controls.basis[rows] for rows in members]
-    forms, rank = len(targets[0]), controls.rank
-    if not rank:
-        return targets
-    splits = np.cumsum([target.size for target in targets])[:-1]
-
-    def flatten(blocks: Sequence[FloatArray]) -> FloatArray:
-        return np.concatenate([block.ravel() for block in blocks])
-
-    def unflatten(vector: FloatArray) -> list[FloatArray]:
-        return [part.reshape(target.shape) for part, target in zip(np.split(vector, splits), targets, strict=True)]
-
-    levels = [controls.diagonal[rows] for rows in members]
-    own = flatten(
-        [np.broadcast_to(m[:, :, None] * m[:, None, :], t.shape) for m, t in zip(levels, targets, strict=True)]
-    )
-    active = own > 0
-
-    def sandwich(vector: FloatArray) -> FloatArray:
-        blocks = unflatten(vector * active)
-        products = [block @ q for block, q in zip(blocks, bases, strict=True)]
-        core = sum(q.reshape(-1, rank).T @ p.reshape(forms, -1, rank) for p, q in zip(products, bases, strict=True))
-        results = []
-        for block, product, q in zip(blocks, products, bases, strict=True):
-            half = (product - (q.reshape(-1, rank) @ core).reshape(product.shape) / 2) @ q.swapaxes(1, 2)
-            results.append(block - half - half.swapaxes(2, 3))
-        return flatten(results) * active + _RIDGE * own * vector
-
-    shape = (own.size, own.size)
-    scaling = np.divide(1.0, own, out=np.zeros_like(own), where=active)
-    # Any D gives a test statistic, so a solution that stops short of the tolerance still serves.
-    solution, _ = cg(
-        LinearOperator(shape, sandwich, dtype=float),
-        flatten(targets) * active,
-        M=LinearOperator(shape, lambda vector: vector * scaling, dtype=float),
-        rtol=1e-6,
-        maxiter=200,
-    )
-    return unflatten(solution)
-
-
-def hollowing_blocks(controls: Projection, members: list[IntArray], targets: list[FloatArray]) -> list[FloatArray]:
-    """D for each form, given its entries within clusters (which are overwritten), up to a multiple of the identity."""
-    # Multiples of M are taken out first. They change no ratio, and the ridge must not act on them.
-    means = sum(np.einsum("fcii->f", target) for target in targets) / controls.df
-    for target, rows in zip(targets, members, strict=True):
-        basis = controls.basis[rows]
-        target -= np.multiply.outer(means, np.eye(rows.shape[1]) - basis @ basis.swapaxes(1, 2))
-    sizes = np.sqrt(sum(np.einsum("fcij,fcij->f", target, target) for target in targets))
-    sizes = np.where(sizes > 0, sizes, 1.0)[:, None, None, None]
-    return [block * sizes for block in _solve(controls, members, [t / sizes for t in targets])]
-
-
 def hollowing_diagonals(controls: Projection, diagonals: FloatArray) -> FloatArray:
-    """`hollowing_blocks` for independent rows, with one form's diagonal in each row."""
-    members = _members(controls.nobs, None)
-    return hollowing_blocks(controls, members, [diagonals[:, :, None, None].copy()])[0][:, :, 0, 0]
+    """D for independent rows, with one form's diagonal in each row."""
+    return Hollow(controls, members_of(controls.nobs, None)).up_to_identity(diagonals)
 
 
 def uninformative_squares(resid: FloatArray, slopes: FloatArray | None, norms: FloatArray | None) -> FloatArray:
@@ -146,8 +78,9 @@ class Recentring:
     def __init__(
         self, geometry: Geometry, kernel: Kernel, clusters: IntArray | None, slopes: FloatArray | None = None
     ) -> None:
-        self.members, self.diagonal, self.slopes = _members(geometry.nobs, clusters), kernel.diagonal, slopes
-        self.blocks = hollowing_blocks(geometry.controls, self.members, _kernel_blocks(geometry, kernel, self.members))
+        self.members, self.diagonal, self.slopes = members_of(geometry.nobs, clusters), kernel.diagonal, slopes
+        hollow = Hollow(geometry.controls, self.members)
+        self.blocks = hollow.blocks(hollow.up_to_identity(hollow.flat(_kernel_blocks(geometry, kernel, self.members))))
 
     def __call__(self, resid: FloatArray, norms: FloatArray | None = None) -> FloatArray:
         """One row for each residual vector, and one column for each form."""

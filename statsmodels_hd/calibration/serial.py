@@ -37,6 +37,18 @@ def clear_autocorrelation(resid: FloatArray, controls: Projection) -> float | No
     )
 
 
+def note_autocorrelation(design: Design, resid: FloatArray, projection: Projection) -> None:
+    """For a fit that declares no dependence. The residuals are those of `projection`."""
+    correlation = None if design.errors.dependent else clear_autocorrelation(resid / norm(resid), projection)
+    if correlation is not None:
+        design.notes.add(
+            f"The {'null ' * (projection is design.controls)}residuals are autocorrelated ({correlation:.2f} between "
+            "neighbouring rows), and the method assumes independent errors, so the p-value may be far too small. For a "
+            "time series, refit with cov_type='HAC'; for groups of rows, with cov_type='cluster'. Rows sorted by the "
+            "response or by a tested column can cause this too, and do no harm."
+        )
+
+
 def _predictors(partial: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The filter that turns a stationary series with these partial autocorrelations into its shocks (Durbin-Levinson).
 
@@ -82,15 +94,21 @@ def _restricted_likelihood(resid: FloatArray, controls: Projection, start: Float
     return _STATIONARY * np.tanh(found.x)
 
 
-def prewhitened(design: Design) -> Design:
-    """The response, the controls and the block, filtered so that the null errors are uncorrelated."""
-    resid, controls = design.null_resid / norm(design.null_resid), design.controls
-    if controls.df < _FEWEST_DF:
+def fitted_partials(resid: FloatArray, projection: Projection) -> FloatArray:
+    """The partial autocorrelations of the errors that left these residuals."""
+    if projection.df < _FEWEST_DF:
         raise NotApplicableError(
             f"cov_type='HAC' needs at least {_FEWEST_DF} residual degrees of freedom to fit the errors' "
-            f"autocorrelation, and the controls leave {controls.df}. Keep fewer controls."
+            f"autocorrelation, and the controls leave {projection.df}. Keep fewer controls."
         )
-    partial = _restricted_likelihood(resid, controls, _burg(resid, controls.df))
+    resid = resid / norm(resid)
+    return _restricted_likelihood(resid, projection, _burg(resid, projection.df))
+
+
+def prewhitened(design: Design) -> Design:
+    """The response, the controls and the block, filtered so that the null errors are uncorrelated."""
+    controls = design.controls
+    partial = fitted_partials(design.null_resid, controls)
     matrix = autoregressive_filter(partial, design.nobs)
     design.notes.add(
         f"The rows are taken as one time series, and filtered by an autoregression of order {len(partial)} fitted to "

@@ -15,15 +15,7 @@ def independent_rows(design: Design, calibration: str) -> Design:
     """The design with a declared time series filtered, or with a note if it looks like an undeclared one."""
     if design.errors.serial and calibration == "wild":
         return serial.prewhitened(design)
-    if not design.errors.dependent:
-        correlation = serial.clear_autocorrelation(design.null_resid / norm(design.null_resid), design.controls)
-        if correlation is not None:
-            design.notes.add(
-                f"The null residuals are autocorrelated ({correlation:.2f} between neighbouring rows), and the test "
-                "assumes independent errors, so the p-value may be far too small. For a time series, refit with "
-                "cov_type='HAC'; for groups of rows, with cov_type='cluster'. Rows sorted by the response or by a "
-                "tested column can cause this too, and do no harm."
-            )
+    serial.note_autocorrelation(design, design.null_resid, design.controls)
     return design
 
 

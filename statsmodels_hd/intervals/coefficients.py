@@ -1,6 +1,7 @@
 """The tested block's least-squares coefficients, where they are identified."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,8 @@ from ..geometry.inverse import Inverse
 from ..geometry.spectrum import Geometry
 from ..shared.messages import NotApplicableError, listing
 from ..shared.types import FloatArray
-from .options import least_squares
+from .options import IntervalOptions
+from .robust import Corrected
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,9 +27,9 @@ class Coefficients:
     unit: float
 
     @classmethod
-    def of(cls, design: Design, purpose: str) -> "Coefficients":
+    def of(cls, design: Design, options: IntervalOptions, purpose: str) -> "Coefficients":
         geometry = design.geometry()
-        full = least_squares(design, purpose)
+        full = options.least_squares(design, purpose)
         _require_identified(design, geometry, purpose)
         inverse, sigma = Inverse.of(geometry, geometry.norms[geometry.kept]), np.sqrt(full.variance)
         rotated = inverse.rotated_coefficients(full.scores) / sigma
@@ -36,6 +38,11 @@ class Coefficients:
     @property
     def g(self) -> FloatArray:
         return self.inverse.g
+
+    @cached_property
+    def corrected(self) -> Corrected:
+        """For the squared norm of `rotated`."""
+        return Corrected.of(self.full, self.inverse.rotation * np.sqrt(self.g))
 
     @property
     def names(self) -> pd.Index:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -32,12 +33,15 @@ class CosinePivot(Pivot):
 
     def variance(self, candidate: float) -> float:
         weights = np.array([-candidate * self.ratio / 2, -candidate / self.ratio / 2, 1.0])
-        return max(float(weights @ self.linear @ weights), 0.0) + max(float(weights @ self.noise @ weights), 1e-24)
+        return self._linear(weights) + max(float(weights @ self.noise @ weights), 1e-24)
+
+    def _linear(self, weights: FloatArray) -> float:
+        return max(float(weights @ self.linear @ weights), 0.0)
 
     def _score(self, candidate: float) -> float:
         # At the observed angle the variance is too small whenever the vectors happen to line up. Like Fisher's z, this
         # takes it halfway to the candidate's angle.
-        wider = max(candidate * (self.inside - candidate), 0.0) * max(self.linear[2, 2], 0.0)
+        wider = max(candidate * (self.inside - candidate), 0.0) * self._linear(np.array([0.0, 0.0, 1.0]))
         return (self.estimate - candidate) * self.lengths / math.sqrt(self.variance(candidate) + wider)
 
     def tails(self, candidate: float) -> tuple[float, float]:
@@ -47,25 +51,50 @@ class CosinePivot(Pivot):
         return float(special.stdtr(self.df, -above)), float(special.stdtr(self.df, below))
 
 
-def _moments(pair: Pair) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """The three forms corrected for bias, and the two parts of their covariance."""
-    b, correlations = np.array(pair.b), np.array([[1, pair.correlation], [pair.correlation, 1]])
-    # cov[i, j] is the covariance of the errors of b[i] and b[j].
-    cov = np.array([[correlations[i, j] * pair.roots[i] @ pair.roots[j].T for j in (0, 1)] for i in (0, 1)])
-    traces = np.einsum("ijaa->ij", cov)
-    corrected = np.einsum("fij,ij->f", _FORMS, b @ b.T - traces)
+@dataclass(frozen=True, kw_only=True)
+class RobustCosinePivot(CosinePivot):
+    """The same, with `linear` raised by the ratio of its plug-in values with robust and with equal variances."""
+
+    robustly: FloatArray
+    equally: FloatArray
+
+    def _linear(self, weights: FloatArray) -> float:
+        ratio = float(weights @ self.robustly @ weights) / max(float(weights @ self.equally @ weights), 1e-300)
+        return super()._linear(weights) * max(ratio, 1.0)
+
+
+def _plug_in(b: FloatArray, cov: FloatArray) -> FloatArray:
+    """The covariance of the forms' linear parts, at b. cov[i, j] is that of the errors of b[i] and b[j]."""
     pushed = np.einsum("fij,ja->fia", _FORMS, b)
-    linear = 4 * np.einsum("fia,ijag->fjg", pushed, cov).reshape(3, -1) @ pushed.reshape(3, -1).T
+    return 4 * np.einsum("fia,ijag->fjg", pushed, cov).reshape(3, -1) @ pushed.reshape(3, -1).T
+
+
+def _moments(pair: Pair, robust: bool) -> tuple[FloatArray, FloatArray, FloatArray, dict[str, Any]]:
+    """The three forms corrected for bias, the two parts of their covariance, and what a robust pivot adds."""
+    b, correlations = np.array(pair.b), np.array([[1, pair.correlation], [pair.correlation, 1]])
+    cov = np.array([[correlations[i, j] * pair.roots[i] @ pair.roots[j].T for j in (0, 1)] for i in (0, 1)])
+    traces, linear = np.einsum("ijaa->ij", cov), _plug_in(b, cov)
     quadratic = 2 * np.einsum("fij,gkl,jkli->fg", _FORMS, _FORMS, np.einsum("jkab,liba->jkli", cov, cov))
+    halved_variances, excess, more = np.diag(traces) ** 2 / pair.df, 1.0, {}
+    if robust:
+        cov = np.array([[pair.covariance(i, j) for j in (0, 1)] for i in (0, 1)])
+        parts = [fit.corrected for fit in pair.fits]
+        margin = max(part.margin(axes.T @ own) for part, axes, own in zip(parts, pair.directions, b, strict=True))
+        traces, more = np.einsum("ijaa->ij", cov), {"robustly": margin * _plug_in(b, cov), "equally": linear}
+        halved_variances += [part.form.noise / 2 for part in parts]
+        excess = max(part.hollow.below / part.form.equal_variance for part in parts)
+        for index, part in enumerate(parts):
+            part.add_notes(max(linear[index, index] - 2 * quadratic[index, index], 0.0) + part.form.equal_variance)
     # The estimated error covariance is Wishart, and it enters each form through its bias.
-    biases = _FORMS * np.sqrt(np.outer(np.diag(traces), np.diag(traces)) / np.sqrt(np.outer(pair.df, pair.df)))
+    biases = _FORMS * np.outer(halved_variances, halved_variances) ** 0.25
     biases = (biases if pair.paired else biases * np.eye(2)) @ correlations
-    return corrected, linear - 2 * quadratic, quadratic + 2 * np.einsum("fij,gji->fg", biases, biases)
+    noise = excess * (quadratic + 2 * np.einsum("fij,gji->fg", biases, biases))
+    return np.einsum("fij,ij->f", _FORMS, b @ b.T - traces), linear - 2 * quadratic, noise, more
 
 
 def coheritability_interval(designs: tuple[Design, Design], options: IntervalOptions) -> HDIntervalResult:
-    pair = Pair.of(designs, "coheritability_ci")
-    (first, second, product), linear, noise = _moments(pair)
+    pair = Pair.of(designs, options, "coheritability_ci")
+    (first, second, product), linear, noise, more = _moments(pair, options.robust)
     floors = np.sqrt(np.diag(noise)[:2])
     weak = first < 2 * floors[0] or second < 2 * floors[1]
     if weak:
@@ -75,7 +104,7 @@ def coheritability_interval(designs: tuple[Design, Design], options: IntervalOpt
         )
     first, second = max(first, floors[0]), max(second, floors[1])
     lengths = math.sqrt(first * second)
-    cosine = CosinePivot(
+    cosine = (RobustCosinePivot if options.robust else CosinePivot)(
         estimate=product / lengths,
         sd=1.0,
         lowest=-1.0,
@@ -85,6 +114,7 @@ def coheritability_interval(designs: tuple[Design, Design], options: IntervalOpt
         linear=linear,
         noise=noise,
         df=min(pair.df),
+        **more,
     )
     sd = math.sqrt(cosine.variance(cosine.inside)) / lengths
     pivot: Pivot = replace(cosine, sd=sd)
@@ -96,7 +126,7 @@ def coheritability_interval(designs: tuple[Design, Design], options: IntervalOpt
         parameter="co-heritability",
         conventional=float(pair.b[0] @ pair.b[1] / np.linalg.norm(pair.b[0]) / np.linalg.norm(pair.b[1])),
         method="guo-cheng",
-        assumptions=pair.assumptions + ("; a strong signal in each" if options.published else ""),
+        assumptions=pair.assumptions(options) + ("; a strong signal in each" if options.published else ""),
         nobs=pair.nobs,
         context=pair.context,
         notes=pair.notes,

@@ -1,10 +1,11 @@
 """The test that two regressions have the same coefficients."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from ..calibration.nulls import NormalNull, Null, RatioNull
+from ..calibration.nulls import NoisyRatioNull, NormalNull, Null, RatioNull
 from ..geometry.design import Design
 from ..results.tests import HDTestResult
 from ..shared.messages import NotApplicableError
@@ -13,12 +14,33 @@ from .options import IntervalOptions
 from .pair import Pair
 
 
+def _robust_moments(pair: Pair, first: float, second: float) -> tuple[float, float, float]:
+    """The bias, the noise of its estimate, and the variance beyond that under equal variances."""
+    one, two = pair.fits
+    parts, excess = [(first**2, one), (second**2, two)], 0.0
+    if pair.paired:
+        resid = first * one.full.resid / one.full.variance**0.5 - second * two.full.resid / two.full.variance**0.5
+        difference = replace(one.full, resid=resid)
+        parts = [(difference.variance, replace(one, full=difference))]
+    else:
+        excess = (
+            4 * (first * second) ** 2 * float(np.sum((pair.roots[0].T @ pair.roots[1]) ** 2)) * (pair.overlap() - 1)
+        )
+    bias = noise = 0.0
+    for variance, fit in parts:
+        corrected, form = fit.corrected, fit.corrected.form
+        corrected.add_notes(form.equal_variance)
+        bias, noise = bias + variance * corrected.bias, noise + variance**2 * form.noise
+        excess += variance**2 * (corrected.hollow.above - form.equal_variance)
+    return bias, noise, excess
+
+
 def comparison_test(designs: tuple[Design, Design], options: IntervalOptions) -> HDTestResult:
     """‖b₁ - b₂‖² less its bias Σσ̂²tr G, over its null standard deviation.
 
-    The default refers it to the ratio of quadratic forms that it is under normal errors, at the estimated σ₁ / σ₂.
+    It is referred to the ratio of quadratic forms that it is under normal errors, at the estimated σ₁ / σ₂.
     """
-    pair = Pair.of(designs, "compare_beta_test")
+    pair = Pair.of(designs, options, "compare_beta_test")
     unit = max(pair.units)
     first, second = (share / unit for share in pair.units)
     gap = first * pair.b[0] - second * pair.b[1]
@@ -32,11 +54,14 @@ def comparison_test(designs: tuple[Design, Design], options: IntervalOptions) ->
     values = np.linalg.svd(np.hstack(roots), compute_uv=False) ** 2
     biases = np.array([np.sum(root**2) for root in roots])
     sd = math.sqrt(2 * (values @ values) + 2 * np.sum(biases**2 / df))
-    statistic = float(gap @ gap - biases.sum()) / sd
-    null: Null = NormalNull()
-    if not options.published:
-        below = np.append(np.zeros_like(values), biases / df * sd / biases.sum())
-        null = RatioNull(np.append(values, -biases / df), below, np.append(np.ones_like(values), df))
+    below = np.append(np.zeros_like(values), biases / df * sd / biases.sum())
+    exact = RatioNull(np.append(values, -biases / df), below, np.append(np.ones_like(values), df))
+    null: Null = NormalNull() if options.published else exact
+    bias = float(biases.sum())
+    if options.robust:
+        bias, noise, excess = _robust_moments(pair, first, second)
+        null, sd = NoisyRatioNull.of(exact, noise), sd * math.sqrt(1 + excess / (sd**2 + noise))
+    statistic = (float(gap @ gap) - bias) / sd
     return HDTestResult(
         title="Test of equal coefficients in two regressions",
         statistic=statistic,
@@ -46,7 +71,7 @@ def comparison_test(designs: tuple[Design, Design], options: IntervalOptions) ->
         calibration=options.resolved,
         nobs=pair.nobs,
         null_hypothesis="the tested coefficients are the same in the two regressions",
-        assumptions=pair.assumptions + ("; many well-conditioned columns" if options.published else ""),
+        assumptions=pair.assumptions(options) + ("; many well-conditioned columns" if options.published else ""),
         context=pair.context,
         notes=pair.notes,
         details={

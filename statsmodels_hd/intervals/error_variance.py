@@ -1,15 +1,19 @@
 """The error variance (Guo and Cheng, section 3.3)."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
+import numpy as np
 from scipy import special
 
 from ..calibration.pivot import Pivot, WaldPivot
+from ..calibration.quadratic_form import QuadraticForm
 from ..geometry.design import Design
+from ..geometry.full_fit import FullFit
 from ..results.intervals import HDIntervalResult, Scale
-from .options import EQUAL_VARIANCE, PUBLISHED, IntervalOptions, least_squares, root
-from .shape import ErrorKurtosis, published_fourth_moment
+from .options import IntervalOptions, root
+from .robust import Corrected, Guarded
+from .shape import ErrorKurtosis, published_fourth_moment, robust_kurtosis
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,8 +30,38 @@ class VariancePivot(Pivot):
         return float(special.gammaincc(above, above / candidate)), float(special.gammainc(below, below / candidate))
 
 
+@dataclass(frozen=True, kw_only=True)
+class RobustVariancePivot(VariancePivot):
+    """The same, plus a normal error whose variance is `noise` at the estimate and grows with a larger candidate."""
+
+    noise: Guarded
+
+    def tails(self, candidate: float) -> tuple[float, float]:
+        candidate = min(candidate, 1e100)
+        noise = self.noise.at(candidate - self.estimate) * max(candidate / max(self.estimate, 1.0), 1.0)
+        above, below = (
+            QuadraticForm(np.array([candidate / df]), np.array([df])).plus_normal(noise).tails(self.estimate)
+            for df in (self.df_above, self.df_below)
+        )
+        return above[0], below[1]
+
+
+def _robust_pivot(full: FullFit) -> RobustVariancePivot:
+    """(e'e + e'De) / n, where D takes the bias out of the fitted values' sum of squares."""
+    n, k, m = full.design.nobs, full.df, full.projection.diagonal
+    corrected, kurtosis = Corrected.of(full, np.eye(full.projection.rank)), robust_kurtosis(full)
+    plain, cautious = (2 / k + excess * float(m @ m) / k**2 for excess in (kurtosis.plain, kurtosis.cautious))
+    estimate, form = (k + corrected.bias) / n, corrected.form
+    corrected.add_notes(n**2 * plain + form.noise)
+    # The χ² has the part of the hollow variance that σ̂² has under equal variances.
+    counted = (form.equal_variance - form.noise) * max(estimate, 1.0) ** 2
+    noise = Guarded(*(max(hollow - counted, form.noise) / n**2 for hollow in astuple(corrected.hollow)))
+    sd = math.sqrt(plain * max(estimate, 1.0) ** 2 + noise.below)
+    return RobustVariancePivot(estimate=estimate, sd=sd, df_above=2 / plain, df_below=2 / cautious, noise=noise)
+
+
 def error_variance_interval(design: Design, options: IntervalOptions) -> HDIntervalResult:
-    full = least_squares(design, "error_variance_ci")
+    full = options.least_squares(design, "error_variance_ci")
     n, k = design.nobs, full.df
     design.note_leverage_one(full.projection)
     pivot: Pivot
@@ -35,6 +69,8 @@ def error_variance_interval(design: Design, options: IntervalOptions) -> HDInter
         tau = (full.projection.rank - design.controls.has_level) / n
         variance = (published_fourth_moment(full, tau) + (3 * tau - 1) / (1 - tau)) / n  # Proposition 1.
         pivot = WaldPivot(estimate=1.0, sd=root(variance), published=True)
+    elif options.robust:
+        pivot = _robust_pivot(full)
     else:
         kurtosis, m = ErrorKurtosis.of(full), full.projection.diagonal
         plain, cautious = (2 / k + excess * float(m @ m) / k**2 for excess in (kurtosis.plain, kurtosis.cautious))
@@ -46,7 +82,7 @@ def error_variance_interval(design: Design, options: IntervalOptions) -> HDInter
         parameter="error variance",
         conventional=scale.forward(k / n),
         method="guo-cheng",
-        assumptions=f"{EQUAL_VARIANCE}, and {PUBLISHED}" if options.published else f"{EQUAL_VARIANCE}; any design",
+        assumptions=options.assumptions(full),
         nobs=n,
         context=full.context(),
         notes=design.notes,

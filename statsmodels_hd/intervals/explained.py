@@ -29,8 +29,8 @@ class Sums:
     diagonals: tuple[float, float, float]
 
     @classmethod
-    def of(cls, full: FullFit) -> "Sums":
-        kurtosis = ErrorKurtosis.of(full)
+    def of(cls, full: FullFit, kurtosis: ErrorKurtosis | None = None) -> "Sums":
+        kurtosis = kurtosis or ErrorKurtosis.of(full)
         m, m0 = full.projection.diagonal, full.design.controls.diagonal
         diagonals = float(m @ m), float(m @ m0), float(m0 @ m0)
         cumulant = signal_cumulant(full, kurtosis.plain)

@@ -13,7 +13,8 @@ from ..geometry.design import Design
 from ..results.intervals import HDIntervalResult, Scale
 from ..shared.types import FloatArray
 from .coefficients import Coefficients
-from .options import EQUAL_VARIANCE, PUBLISHED, IntervalOptions, root
+from .options import IntervalOptions, root
+from .robust import Guarded
 
 
 def constrained(b: FloatArray, g: FloatArray, squared_norm: float) -> FloatArray:
@@ -49,14 +50,62 @@ class NormPivot(Pivot):
     def tails(self, candidate: float) -> tuple[float, float]:
         beta = constrained(self.b, self.g, candidate)
         variances = 0.0, 4 * float(beta**2 @ self.g), null_sd(self.g, self.k) ** 2
-        constant, slope = studentized(self.estimate - candidate, variances, self.k)
+        return self._tails(self.estimate - candidate, beta, variances)
+
+    def _tails(
+        self, deviation: float, beta: FloatArray, variances: tuple[float, float, float], noise: float = 0.0
+    ) -> tuple[float, float]:
+        constant, slope = studentized(deviation, variances, self.k)
         weights = np.append(self.g, -(self.g.sum() + slope) / self.k)
         df = np.append(np.ones_like(self.g), self.k)
-        return QuadraticForm(weights, df, np.append(beta * np.sqrt(self.g), 0.0)).tails(constant)
+        return QuadraticForm(weights, df, np.append(beta * np.sqrt(self.g), 0.0)).plus_normal(noise).tails(constant)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RobustNormPivot(NormPivot):
+    """‖b‖² - e'De - c, shrunk by as much as its estimated variance exceeds that under equal variances.
+
+    The law that it is referred to has the `noise` of e'De added.
+    """
+
+    hollow: Guarded
+    noise: float
+    # β'Vβ / β'Gβ at the constrained estimate, against the logarithm of its squared norm.
+    log_norms: FloatArray
+    inflations: FloatArray
+
+    def tails(self, candidate: float) -> tuple[float, float]:
+        beta = constrained(self.b, self.g, candidate)
+        variances = 0.0, 4 * float(beta**2 @ self.g), null_sd(self.g, self.k) ** 2 + self.noise
+        inflation = float(np.interp(math.log(candidate or 1.0), self.log_norms, self.inflations))
+        excess = max((inflation * variances[1] + self.hollow.at(self.estimate - candidate)) / sum(variances), 1.0)
+        return self._tails((self.estimate - candidate) / math.sqrt(excess), beta, variances, self.noise)
+
+
+def _robust_pivot(fit: Coefficients) -> RobustNormPivot:
+    b, g, k, corrected = fit.rotated, fit.g, fit.full.df, fit.corrected
+    path = np.where(b == 0, 1e-30, b) / (1 - g + np.geomspace(1e4, 1e-4, 65)[:, None] * g)
+    inflations = np.einsum("ij,ij->i", path @ corrected.spread.scores, path) / (path**2 @ g)
+    inflations = np.maximum(inflations, 1.0) * corrected.margin(b)
+    estimate, noise = float(b @ b) - corrected.bias, corrected.form.noise
+    linear = 4 * float(constrained(b, g, max(estimate, 0.0)) ** 2 @ g)
+    corrected.add_notes(linear + corrected.form.equal_variance)
+    return RobustNormPivot(
+        estimate=estimate,
+        sd=math.sqrt(linear * inflations[32] + corrected.hollow.below),
+        ramp=math.sqrt(corrected.hollow.below),
+        b=b,
+        g=g,
+        k=k,
+        hollow=corrected.hollow,
+        noise=noise,
+        log_norms=np.log(np.sum(path**2, axis=1)),
+        inflations=inflations,
+    )
 
 
 def norm_interval(design: Design, options: IntervalOptions, squared: bool) -> HDIntervalResult:
-    fit = Coefficients.of(design, "norm_beta_ci")
+    fit = Coefficients.of(design, options, "norm_beta_ci")
     b, g, k = fit.rotated, fit.g, fit.full.df
     estimate, sd_at_zero = float(b @ b - g.sum()), null_sd(g, k)  # Eq. 10, and ζ* of section 3.1.
     variance = float(4 * (b**2 @ g) - 2 * (g @ g) + 2 * g.sum() ** 2 / k)  # Before theorem 3.
@@ -67,6 +116,8 @@ def norm_interval(design: Design, options: IntervalOptions, squared: bool) -> HD
             design.notes.add(
                 "Zero is tested with the signal-detection statistic, whose variance is not the interval's."
             )
+    elif options.robust:
+        pivot = _robust_pivot(fit)
     else:
         pivot = NormPivot(estimate=estimate, sd=math.sqrt(max(variance, sd_at_zero**2)), ramp=sd_at_zero, b=b, g=g, k=k)
     if np.ptp(np.log10(fit.geometry.norms[fit.geometry.kept])) > 1:
@@ -78,7 +129,7 @@ def norm_interval(design: Design, options: IntervalOptions, squared: bool) -> HD
         parameter="squared norm of the coefficients" if squared else "norm of the coefficients",
         conventional=scale.forward(float(b @ b)),
         method="guo-cheng",
-        assumptions=f"{EQUAL_VARIANCE}, and {PUBLISHED}" if options.published else f"{EQUAL_VARIANCE}; any design",
+        assumptions=options.assumptions(fit.full),
         nobs=design.nobs,
         context=design.context(fit.geometry),
         notes=design.notes,

@@ -9,6 +9,7 @@ from ..geometry.full_fit import FullFit
 from ..results.intervals import HDIntervalResult, Scale, candidate_for
 from ..shared.arguments import check_alpha, check_choice, check_number
 from ..shared.messages import Notes
+from . import robust
 
 PUBLISHED = "many rows, and well-conditioned regressors with even leverage (the published calibration)"
 EQUAL_VARIANCE = "independent errors of equal variance"
@@ -25,7 +26,7 @@ class IntervalOptions:
         check_alpha(self.alpha)
         check_number(self.value, "value")
         check_choice(self.alternative, "alternative", ALTERNATIVES)
-        check_choice(self.calibration, "calibration", ("auto", "finite-sample", "asymptotic"))
+        check_choice(self.calibration, "calibration", ("auto", "robust", "finite-sample", "asymptotic"))
 
     @property
     def published(self) -> bool:
@@ -33,7 +34,38 @@ class IntervalOptions:
 
     @property
     def resolved(self) -> str:
-        return "asymptotic" if self.published else "finite-sample"
+        return "robust" if self.calibration == "auto" else self.calibration
+
+    @property
+    def robust(self) -> bool:
+        return self.resolved == "robust"
+
+    def assumptions(self, full: FullFit) -> str:
+        if self.robust:
+            return robust.assumptions(full)
+        return f"{EQUAL_VARIANCE}, and {PUBLISHED}" if self.published else f"{EQUAL_VARIANCE}; any design"
+
+    def check_cov_type(self, design: Design) -> None:
+        errors = design.errors
+        if errors.serial or errors.unsupported:
+            design.notes.warn(
+                f"The fit has cov_type={errors.cov_type!r}, but this interval assumes independent errors"
+                f"{'' if self.robust else ' of equal variance'}, and may cover too rarely otherwise."
+            )
+        elif errors.robust and not self.robust:
+            design.notes.warn(
+                f"The fit has cov_type={errors.cov_type!r}, but calibration={self.calibration!r} assumes independent "
+                "errors of equal variance, and may cover too rarely otherwise."
+            )
+
+    def least_squares(self, design: Design, purpose: str) -> FullFit:
+        """The full fit that an interval starts from."""
+        way_out = (
+            "Without them, fve_ci() and snr_ci() still work under a further assumption, and so does hd_global_test()."
+        )
+        full = FullFit.of(design, purpose, way_out)
+        self.check_cov_type(design)
+        return full
 
     def result(
         self,
@@ -83,19 +115,3 @@ class IntervalOptions:
 def root(variance: float) -> float:
     """The standard deviation, or NaN for a published estimate of the variance that is not positive."""
     return math.sqrt(variance) if variance > 0 else math.nan
-
-
-def warn_if_robust(design: Design) -> None:
-    if design.errors.robust:
-        design.notes.warn(
-            f"The fit has cov_type={design.errors.cov_type!r}, but these intervals assume independent errors of equal "
-            "variance, and may cover too rarely otherwise."
-        )
-
-
-def least_squares(design: Design, purpose: str) -> FullFit:
-    """The full fit that an interval starts from."""
-    way_out = "Without them, fve_ci() and snr_ci() still work under a further assumption, and so does hd_global_test()."
-    full = FullFit.of(design, purpose, way_out)
-    warn_if_robust(design)
-    return full

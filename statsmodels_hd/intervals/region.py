@@ -1,24 +1,30 @@
 """Confidence regions for the coefficients (Guo and Cheng, eq. 14)."""
 
+import math
+
 import numpy as np
 
 from ..calibration.corrected_norm import null_sd, ratio_weights
-from ..calibration.nulls import NormalNull, Null, degrees_of_freedom, ratio_null
+from ..calibration.nulls import NoisyRatioNull, NormalNull, Null, degrees_of_freedom, ratio_null
 from ..geometry.design import Design
 from ..results.intervals import BetaRegion
 from ..shared.types import TINY, FloatArray
 from .coefficients import Coefficients
-from .options import EQUAL_VARIANCE, PUBLISHED, IntervalOptions
+from .options import EQUAL_VARIANCE, IntervalOptions
 
 
 def region(design: Design, options: IntervalOptions, value: FloatArray) -> BetaRegion:
     """The coefficients that Gₙ does not reject, and its test of `value`."""
-    fit = Coefficients.of(design, "beta_region")
+    fit = Coefficients.of(design, options, "beta_region")
     g, k = fit.g, fit.full.df
-    null: Null = NormalNull()
-    if not options.published:
-        null = ratio_null(*ratio_weights(g, k), degrees_of_freedom(len(g), len(g) + k))
+    exact = ratio_null(*ratio_weights(g, k), degrees_of_freedom(len(g), len(g) + k))
+    null: Null = NormalNull() if options.published else exact
     bias, spread = float(g.sum()), null_sd(g, k)
+    if options.robust:
+        corrected, form = fit.corrected, fit.corrected.form
+        corrected.add_notes(form.equal_variance)
+        null, bias = NoisyRatioNull.of(exact, form.noise), corrected.bias
+        spread *= math.sqrt(corrected.hollow.above / form.equal_variance)
     statistic = (float(np.sum(((fit.values - value[fit.geometry.kept]) / fit.unit) ** 2)) - bias) / spread
     above = null.sf(statistic)
     return BetaRegion(
@@ -30,7 +36,7 @@ def region(design: Design, options: IntervalOptions, value: FloatArray) -> BetaR
         calibration=options.resolved,
         nobs=design.nobs,
         null_hypothesis="the coefficients equal the given values" if value.any() else "the coefficients are all zero",
-        assumptions=f"{EQUAL_VARIANCE}, and {PUBLISHED}" if options.published else f"{EQUAL_VARIANCE}, nearly normal",
+        assumptions=f"{EQUAL_VARIANCE}, nearly normal" if null is exact else options.assumptions(fit.full),
         context=design.context(fit.geometry),
         notes=design.notes,
         null=null,

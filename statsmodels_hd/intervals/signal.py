@@ -1,16 +1,17 @@
 """The intervals for the size of the signal, and the choice of a method for them."""
 
 import math
+from dataclasses import replace
 
 from ..calibration.pivot import Pivot
 from ..geometry.design import Design
+from ..geometry.full_fit import FullFit
 from ..results.intervals import HDIntervalResult, Scale
 from ..shared.arguments import check_choice
 from ..shared.messages import NotApplicableError
-from . import explained, wide
-from .options import EQUAL_VARIANCE, PUBLISHED, IntervalOptions, least_squares, warn_if_robust
+from . import explained, robust, robust_explained, wide, wide_checks
+from .options import EQUAL_VARIANCE, PUBLISHED, IntervalOptions
 
-_RANDOM_ROWS = f"{EQUAL_VARIANCE}, and rows drawn at random from one population"
 _INDEPENDENT_COLUMNS = "independent Gaussian columns, which is what identifies the answer; normal errors"
 _WITHOUT_FIT = {
     "reml": (
@@ -21,7 +22,19 @@ _WITHOUT_FIT = {
     "eigenprism": (wide.eigenprism, _INDEPENDENT_COLUMNS),
     "moments": (wide.moments, _INDEPENDENT_COLUMNS),
 }
+_OF_INDEPENDENT_COLUMNS = "the share ‖β‖² / (‖β‖² + σ²), which is β'Σβ / var(y) only for independent columns"
+_PARAMETERS = {
+    "guo-cheng": "the share β'Σβ / var(y), for these coefficients",
+    "reml": "the share that random coefficients of variance τ² explain on average, pτ² / (pτ² + σ²)",
+    "eigenprism": _OF_INDEPENDENT_COLUMNS,
+    "moments": _OF_INDEPENDENT_COLUMNS,
+}
 METHODS = ("auto", "guo-cheng", *_WITHOUT_FIT)
+
+
+def _assumptions(full: FullFit, options: IntervalOptions) -> str:
+    errors = robust.assumptions(full) if options.robust else EQUAL_VARIANCE
+    return f"{errors}, and rows drawn at random from one population" + f"; {PUBLISHED}" * options.published
 
 
 def _automatic(design: Design) -> str:
@@ -36,16 +49,18 @@ def share_interval(design: Design, options: IntervalOptions, method: str, *, as_
     check_choice(method, "method", METHODS)
     method = _automatic(design) if method == "auto" else method
     geometry = design.geometry()
+    wide_checks.note_duplicates(design, geometry)
     from_fraction = Scale("odds" if as_ratio else "linear")
     pivot: Pivot
     if method == "guo-cheng":
-        full = least_squares(design, "snr_ci" if as_ratio else "fve_ci")
+        full = options.least_squares(design, "snr_ci" if as_ratio else "fve_ci")
         conventional = full.explained / (full.unexplained if as_ratio else full.explained + full.unexplained)
         if options.published:
             pivot, scale = explained.published_pivots(full)[0], from_fraction
         else:
-            pivot, scale = explained.snr_pivot(full), Scale("linear" if as_ratio else "fraction")
-        assumptions = f"{_RANDOM_ROWS}; {PUBLISHED}" if options.published else _RANDOM_ROWS
+            pivot = (robust_explained.snr_pivot if options.robust else explained.snr_pivot)(full)
+            scale = Scale("linear" if as_ratio else "fraction")
+        assumptions = _assumptions(full, options)
     else:
         estimator, assumptions = _WITHOUT_FIT[method]
         if options.published and method == "reml":
@@ -53,9 +68,18 @@ def share_interval(design: Design, options: IntervalOptions, method: str, *, as_
                 "method='reml' has no calibration='asymptotic'. Leave calibration at 'auto', or use "
                 "method='eigenprism' or 'moments', which are as published."
             )
-        warn_if_robust(design)
+        if options.calibration == "robust":
+            raise NotApplicableError(
+                f"method={method!r} has no calibration='robust': without residuals, unequal variances cannot be told "
+                "from signal. Leave calibration at 'auto', which assumes equal variances here."
+            )
+        options = options if options.published else replace(options, calibration="finite-sample")
+        options.check_cov_type(design)
         observed = design.observed()
         pivot, scale, conventional = estimator(observed), from_fraction, math.nan
+        wide_checks.note_boundary(design, pivot.estimate)
+        fitted = pivot if method == "reml" else wide.reml(observed)
+        wide_checks.note_misfit(design, wide.Spectrum.of(observed), fitted.estimate)
         if method != "reml" and wide.looks_correlated(observed):
             design.notes.warn(
                 f"The columns are clearly correlated, and method={method!r} assumes that they are independent. The "
@@ -72,7 +96,7 @@ def share_interval(design: Design, options: IntervalOptions, method: str, *, as_
         method=method,
         assumptions=assumptions,
         nobs=design.nobs,
-        context=design.context(geometry),
+        context=design.context(geometry) | {"Estimates": _PARAMETERS[method]},
         notes=design.notes,
     )
 
@@ -80,15 +104,19 @@ def share_interval(design: Design, options: IntervalOptions, method: str, *, as_
 def strength_interval(design: Design, options: IntervalOptions) -> HDIntervalResult:
     """The signal strength η = β'Σβ."""
     geometry = design.geometry()
-    full = least_squares(design, "signal_strength_ci")
-    pivot = explained.published_pivots(full)[1] if options.published else explained.strength_pivot(full)
+    full = options.least_squares(design, "signal_strength_ci")
+    pivot: Pivot
+    if options.published:
+        pivot = explained.published_pivots(full)[1]
+    else:
+        pivot = (robust_explained.strength_pivot if options.robust else explained.strength_pivot)(full)
     return options.result(
         pivot,
         Scale("linear", full.variance * full.scale * full.scale),
         parameter="signal strength",
         conventional=full.explained * full.scale * full.scale / design.nobs,
         method="guo-cheng",
-        assumptions=f"{_RANDOM_ROWS}; {PUBLISHED}" if options.published else _RANDOM_ROWS,
+        assumptions=_assumptions(full, options),
         nobs=design.nobs,
         context=design.context(geometry),
         notes=design.notes,

@@ -40,7 +40,7 @@ class HDSummary(Storable, Report):
         first = next(iter(results.values()))
         frame = self.summary_frame().loc[list(results), _COLUMNS].rename(index=_SHORT_NAMES).rename_axis(None)
         setting = {**first.context, "Observations": first.nobs, "Intervals": f"{100 * (1 - alpha):.6g}%"}
-        setting.pop("Standardized", None)  # True of the global test alone.
+        setting = {name: fact for name, fact in setting.items() if name not in ("Standardized", "Estimates")}
         parts = [Table.of_facts(setting), Table.of_frame(frame.astype(object).where(frame.notna(), None))]
         parts.append(Table.of_facts(_grouped({name: _statement(result) for name, result in results.items()})))
         if skipped:

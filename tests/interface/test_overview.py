@@ -43,9 +43,9 @@ def test_an_added_block_is_decomposed_once(case, monkeypatch):
 
 
 def test_a_shared_doubt_warns_once(case):
-    with pytest.warns(smhd.HDWarning, match="equal variance") as caught:
-        fit(case[1], case[0][:, :5], cov_type="HC1").hd_summary()
-    assert [item.filename for item in caught] == [__file__]
+    with pytest.warns(smhd.HDWarning, match="assumes independent errors") as caught:
+        fit(case[1], case[0][:, :5], cov_type="HAC", cov_kwds={"maxlags": 1}).hd_summary()
+    assert [item.filename for item in caught if "this interval" in str(item.message)] == [__file__]
 
 
 def test_the_worked_example_runs():

@@ -37,6 +37,7 @@ WITH_A_BLOCK = {
         fit.hd_sequential_test(["a", "b"], **block, **DRAWS, alpha=0.02).path.pvalue
     ),
     "het_test_score": lambda fit, add=None: [fit.het_test_score(add, **DRAWS).pvalue],
+    "coef_ci": lambda fit, **block: fit.coef_ci(**block).summary_frame()["pvalue"].filter(regex="^[ac]$").sort_index(),
     "norm_beta_ci": _pvalue("norm_beta_ci"),
     "beta_region": _pvalue("beta_region"),
     "fve_ci": lambda fit, **block: fit.fve_ci(**block).conf_int(),

@@ -1,4 +1,4 @@
-"""Quick coverage checks where the published intervals are at their worst. The studies hold the full grid."""
+"""Finite-sample coverage where the published intervals are at their worst. The studies hold the full grid."""
 
 import numpy as np
 import pytest
@@ -7,6 +7,7 @@ import statsmodels_hd as smhd
 from tests.tools import ERRORS, assert_rate, covers, factor_design, fit, standardized
 
 pytestmark = pytest.mark.simulation
+FINITE = {"calibration": "finite-sample"}
 
 
 @pytest.mark.parametrize(
@@ -18,7 +19,7 @@ def test_gaussian_designs(rng, n, p, snr, errors):
     for _ in range(300):
         x = rng.normal(size=(n, p))
         full = fit(np.sqrt(snr) * x[:, 0] + ERRORS[errors](rng, n), x)
-        events.append([covers(interval(full), truth) for interval, truth in truths.items()])
+        events.append([covers(interval(full, **FINITE), truth) for interval, truth in truths.items()])
     for column in np.transpose(events):
         assert_rate(column, 0.93 if errors == "normal" else 0.91, 0.975)
 
@@ -27,8 +28,8 @@ def test_norm_and_regions_on_growth(real, rng):
     x = standardized(real.design("growth"))
     beta = rng.normal(0, 0.15, 61)
     fits = [fit(x @ beta + rng.normal(size=90), x) for _ in range(300)]
-    assert_rate([covers(full.norm_beta_ci(), np.linalg.norm(beta)) for full in fits], 0.93, 0.975)
-    assert_rate([full.beta_region().contains(beta) for full in fits], 0.95)
+    assert_rate([covers(full.norm_beta_ci(**FINITE), np.linalg.norm(beta)) for full in fits], 0.93, 0.975)
+    assert_rate([full.beta_region(**FINITE).contains(beta) for full in fits], 0.95)
 
 
 @pytest.mark.parametrize(
@@ -56,8 +57,8 @@ def test_two_samples(rng, paired):
             (x, 1.6 * e + 1.2 * rng.normal(size=60)) if paired else (rng.normal(size=(45, 25)), 2 * rng.normal(size=45))
         )
         one = fit(x @ first + e, x)
-        rejected.append(one.compare_beta_test(fit(z @ first + f, z)).pvalue <= 0.05)
-        covered.append(covers(one.coheritability_ci(fit(z @ second + f, z)), 0.6))
+        rejected.append(one.compare_beta_test(fit(z @ first + f, z), **FINITE).pvalue <= 0.05)
+        covered.append(covers(one.coheritability_ci(fit(z @ second + f, z), **FINITE), 0.6))
     assert_rate(rejected, 0.05)
     assert_rate(covered, 0.92, 1)
 
@@ -66,4 +67,4 @@ def test_two_samples(rng, paired):
 def test_coheritability_of_few_weak_coefficients(rng):
     x, z = rng.normal(size=(2, 60, 2))
     pairs = ((fit(x @ [0.7, 0] + e, x), fit(z @ [0.3, 0.4] + f, z)) for e, f in rng.normal(size=(400, 2, 60)))
-    assert_rate([covers(one.coheritability_ci(two), 0.6) for one, two in pairs], 0.95, 0.975)
+    assert_rate([covers(one.coheritability_ci(two, **FINITE), 0.6) for one, two in pairs], 0.95, 0.975)

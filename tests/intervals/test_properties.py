@@ -30,13 +30,14 @@ def assert_sound(interval, full, alpha, alternative, highest, **options):
     signal=st.sampled_from([1e-9, 0.1, 1.0, 3.0, 1e3, 1e8]),
     alpha=st.sampled_from([0.001, 0.05, 0.5]),
     alternative=ALTERNATIVES,
+    calibration=st.sampled_from(["robust", "finite-sample"]),
 )
-def test_default_is_sound_from_no_fit_to_an_almost_perfect_one(interval, seed, p, k, signal, alpha, alternative):
+def test_sound_from_no_fit_to_an_almost_perfect_one(interval, seed, p, k, signal, alpha, alternative, calibration):
     rng = np.random.default_rng(seed)
     x = factor_design(rng, p + k + 1, p) * 10.0 ** rng.integers(-3, 3, p)
     noise = fit(rng.standard_t(4, p + k + 1), x)
     full = fit(noise.resid + signal * noise.fittedvalues, x)
-    assert_sound(interval, full, alpha, alternative, 1 if interval is smhd.fve_ci else np.inf)
+    assert_sound(interval, full, alpha, alternative, 1 if interval is smhd.fve_ci else np.inf, calibration=calibration)
 
 
 @pytest.mark.parametrize("method", ["reml", "eigenprism", "moments"])
@@ -48,7 +49,7 @@ def test_wide_intervals_are_sound(method, seed, signal, alternative):
     assert_sound(smhd.fve_ci, null, 0.05, alternative, 1, add=x, method=method)
 
 
-@pytest.mark.parametrize("calibration", ["auto", "asymptotic"])
+@pytest.mark.parametrize("calibration", ["robust", "finite-sample", "asymptotic"])
 @pytest.mark.parametrize(("interval", "power"), list(zip(INTERVALS, [1, 0, 0, 2, 2], strict=True)))
 @given(seed=st.integers(0, 10**6), exponent=st.integers(-100, 100))
 def test_units_and_order(interval, power, calibration, seed, exponent):
@@ -72,7 +73,10 @@ def test_levels_sides_and_bad_arguments(rng, interval):
         with pytest.raises(ValueError, match=message):
             interval(full, **bad)
     with pytest.warns(smhd.HDWarning, match="independent errors of equal variance"):
-        interval(fit(full.model.endog, x, cov_type="HC1"))
+        interval(fit(full.model.endog, x, cov_type="HC1"), calibration="finite-sample")
+    assert interval(fit(full.model.endog, x, cov_type="HC1")).conf_int().tolist() == result.conf_int().tolist()
+    with pytest.warns(smhd.HDWarning, match="assumes independent errors"):
+        interval(fit(full.model.endog, x, cov_type="HAC", cov_kwds={"maxlags": 1}))
     with pytest.raises(ValueError, match="perfect fit"):
         interval(fit(x[:, 0], x))
 

@@ -12,6 +12,7 @@ from tests.tools import factor_design, fit
 
 Z = stats.norm.isf(0.025)
 N, P = 150, 30
+FINITE = {"calibration": "finite-sample"}
 
 
 @pytest.fixture
@@ -80,20 +81,21 @@ def test_distribution_of_r_squared_is_the_series_of_betas(p, k, rho, r2):
     assert explained_tails(rho / (1 - rho), p, k, r2 / (1 - r2))[0] == pytest.approx(expected, rel=1e-8, abs=0)
 
 
-def test_default_fve_is_adjusted_r_squared_with_controls_too(case):
+def test_finite_sample_fve_is_adjusted_r_squared_with_controls_too(case):
     x, y = case
     full, small = fit(y, x), fit(y, x[:, :5])
-    assert (full.fve_ci().estimate, full.fve_ci().conventional) == pytest.approx((full.rsquared_adj, full.rsquared))
-    partial = full.fve_ci(controls=range(1, 6))
+    whole = full.fve_ci(**FINITE)
+    assert (whole.estimate, whole.conventional) == pytest.approx((full.rsquared_adj, full.rsquared))
+    partial = full.fve_ci(controls=range(1, 6), **FINITE)
     assert partial.estimate == pytest.approx(1 - full.scale / small.scale)
-    np.testing.assert_allclose(small.fve_ci(add=x[:, 5:]).conf_int(), partial.conf_int())
+    np.testing.assert_allclose(small.fve_ci(add=x[:, 5:], **FINITE).conf_int(), partial.conf_int())
 
 
 @pytest.mark.parametrize("df", [3, 9, 119])
 def test_norm_of_one_strong_coefficient_is_the_t_test(case, df):
     x, y = (values[: P + 1 + df] for values in case)
     full = fit(y + 5000 * x[:, 2], x)
-    norm = full.norm_beta_ci(terms=[3])
+    norm = full.norm_beta_ci(terms=[3], **FINITE)
     assert [norm.pvalue_at(bound) for bound in full.conf_int()[3]] == pytest.approx([0.05, 0.05], rel=0.05)
 
 

@@ -23,7 +23,7 @@ def test_literal_formulas_with_columns_in_another_order(frames):
     z = (np.sum((b[0] - b[1]) ** 2) - np.trace(v[0] + v[1])) / np.sqrt(variance)
     assert tuple(one.compare_beta_test(two, calibration="asymptotic")) == pytest.approx((z, stats.norm.sf(z)))
     cosine = b[0] @ b[1] / np.sqrt((b[0] @ b[0] - np.trace(v[0])) * (b[1] @ b[1] - np.trace(v[1])))
-    assert one.coheritability_ci(two).estimate == pytest.approx(min(cosine, 1))
+    assert one.coheritability_ci(two, calibration="finite-sample").estimate == pytest.approx(min(cosine, 1))
     np.testing.assert_allclose(one.coheritability_ci(two).conf_int(), two.coheritability_ci(one).conf_int())
     assert one.compare_beta_test(two).pvalue == pytest.approx(two.compare_beta_test(one).pvalue)
 
@@ -33,7 +33,8 @@ def test_two_responses_on_one_design_are_a_test_of_their_difference(frames, rng)
     one, two = smf.ols("y ~ x0 + x1", frame).fit(), smf.ols("w ~ x1 + x0", frame[::-1]).fit()
     difference = smf.ols("I(y - w) ~ x0 + x1", frame).fit()
     expected = difference.hd_global_test(method="guo-cheng", calibration="exact", standardize=False)
-    assert tuple(one.compare_beta_test(two)) == pytest.approx(tuple(expected))
+    assert tuple(one.compare_beta_test(two, calibration="finite-sample")) == pytest.approx(tuple(expected))
+    assert tuple(one.compare_beta_test(two)) == pytest.approx(tuple(difference.beta_region()))
     with pytest.warns(smhd.HDWarning, match="share 60 rows"):
         one.compare_beta_test(smf.ols("w ~ x0 + x1", frame[10:]).fit())
 

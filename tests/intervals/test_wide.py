@@ -68,3 +68,40 @@ def test_broken_assumptions_and_missing_methods(rng):
     for interval in (null.norm_beta_ci, null.error_variance_ci, null.signal_strength_ci):
         with pytest.raises(ValueError, match="no residual degrees of freedom.*fve_ci"):
             interval(add=x)
+
+
+class TestNotes:
+    @staticmethod
+    def notes(y, x, **options):
+        return " ".join(fit(y).fve_ci(add=x, **options).notes)
+
+    @pytest.mark.parametrize("copies", [1, 40])
+    @pytest.mark.parametrize("noise", [0, 0.01])
+    def test_duplicate_rows(self, rng, copies, noise):
+        x, y = rng.normal(size=(40, 300)), rng.normal(size=40)
+        x, y = np.vstack([x, x[:copies] + noise * rng.normal(size=300)]), np.append(y, y[:copies] + 0.01)
+        assert f"{copies} row{'s' * (copies > 1)} duplicate others (40" in self.notes(
+            y + 0.01 * rng.normal(size=len(y)), x
+        )
+        assert "duplicate" not in self.notes(y[:40], x[:40])
+
+    def test_a_signal_in_one_factor_is_at_the_boundary_and_does_not_fit(self, rng):
+        factor = rng.normal(size=(80, 1))
+        notes = self.notes(factor[:, 0] + 0.1 * rng.normal(size=80), 0.3 * factor + rng.normal(size=(80, 2000)))
+        assert "boundary 1" in notes
+        assert "does not fit the spectrum" in notes
+        assert "components 1 to 1" in notes
+
+    @pytest.mark.simulation
+    def test_a_model_that_holds_is_seldom_doubted(self, rng):
+        x = rng.normal(size=(70, 200)) + rng.normal(size=(70, 1))
+        x = (x - x.mean(axis=0)) / x.std(axis=0)
+        responses = (x @ rng.normal(size=200) / 14 + rng.normal(size=70) for _ in range(200))
+        assert np.mean(["does not fit" in self.notes(y, x) for y in responses]) <= 0.01 + 3 * np.sqrt(0.01 / 200)
+
+    def test_the_parameter_is_named_and_there_is_no_robust_calibration(self, rng):
+        null, x = fit(rng.normal(size=30)), rng.normal(size=(30, 60))
+        assert "random coefficients" in null.fve_ci(add=x).context["Estimates"]
+        assert "independent columns" in null.fve_ci(add=x, method="moments").context["Estimates"]
+        with pytest.raises(ValueError, match="no calibration='robust'"):
+            null.fve_ci(add=x, calibration="robust")

@@ -39,6 +39,9 @@ def results():
         "region": one.beta_region(),
         "comparison": one.compare_beta_test(two, calibration="asymptotic"),
         "coheritability": one.coheritability_ci(two),
+        "coefficients": one.coef_ci(),
+        "finite-sample norm": one.norm_beta_ci(calibration="finite-sample"),
+        "robust comparison": one.compare_beta_test(two),
         "summary": one.hd_summary(**draws),
     }
 
@@ -47,6 +50,8 @@ def readings(result):
     """Figures that come from all of a result's stored parts."""
     if isinstance(result, smhd.HDSummary):
         return [figure for part in result.results.values() for figure in readings(part)]
+    if isinstance(result, smhd.CoefficientsResult):
+        return result.summary_frame(alpha=0.2).to_numpy().ravel().tolist()
     if isinstance(result, smhd.HDIntervalResult):
         return [result.estimate, result.pvalue, *result.sd.tolist(), *result.conf_int(0.2)[0].tolist()]
     return [*result, float(result.critical_value(0.2))]

@@ -44,6 +44,9 @@ def test_common_interface(result):
     if isinstance(result, smhd.HDSummary):
         return
     assert isinstance(result, ContrastResults)
+    if isinstance(result, smhd.CoefficientsResult):
+        assert result.conf_int().shape == (*result.effect.shape, 2)
+        return
     assert (type(result.statistic), type(result.pvalue), float(np.asarray(result))) == (float, float, result.tvalue)
     words = " ".join(str(result).split())
     assert all(

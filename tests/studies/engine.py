@@ -86,11 +86,11 @@ def beside(name, comparison):
 
 
 def paired(outcomes):
-    """Each cell as published / default."""
+    """Each cell as published / finite-sample."""
     rows = []
     for setting, figures in outcomes:
         names = dict.fromkeys(name.rpartition(" ")[0] for name in figures)
-        pairs = {name: [figures[f"{name} {label}"].mean for label in ("published", "default")] for name in names}
+        pairs = {name: [figures[f"{name} {label}"].mean for label in ("published", "finite-sample")] for name in names}
         rows.append(setting | {name: "{:.3f} / {:.3f}".format(*pair) for name, pair in pairs.items()})
     return pd.DataFrame(rows)
 
@@ -103,3 +103,8 @@ def pivoted(outcomes, across):
         (figure,) = figures.values()
         rows.setdefault(tuple(others.values()), others)[setting[across]] = f"{figure.mean:.3f}"
     return pd.DataFrame(rows.values())
+
+
+def rates(outcomes):
+    """Like `tabulate`, for figures that share one standard error, which the text gives."""
+    return pd.DataFrame([setting | {name: f"{f.mean:.3f}" for name, f in row.items()} for setting, row in outcomes])

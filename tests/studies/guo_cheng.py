@@ -1,4 +1,4 @@
-"""Guo and Cheng (2021), tables 1 to 4, and the default intervals in the same cases."""
+"""Guo and Cheng (2021), tables 1 to 4, and the finite-sample intervals in the same cases."""
 
 import zlib
 
@@ -56,7 +56,7 @@ def trial(rng, case, n, p):
     truths = {name: truth for name, truth in truths.items() if (name, case) in PUBLISHED}
     calibrations = ("asymptotic",)
     if n == 400:
-        truths["norm_beta_ci"], calibrations = np.linalg.norm(beta), ("asymptotic", "auto")
+        truths["norm_beta_ci"], calibrations = np.linalg.norm(beta), ("asymptotic", "finite-sample")
     refit = Refit(draw(rng))
     while True:
         x = draw(rng)
@@ -95,9 +95,12 @@ def tables(simulate):
                 row = beside("coverage", compared(coverage, figures[f"{name} asymptotic coverage"], 1000, 0))
                 row |= beside("length", compared(length, figures[f"{name} asymptotic length"], 1000, 0.0005, False))
                 intervals.append({"table": TABLES[name]} | setting | row)
-            if f"{name} auto length" in figures:
-                ratio = figures[f"{name} auto length"].mean / figures[f"{name} asymptotic length"].mean
-                row = {"published": figures[f"{name} asymptotic coverage"], "default": figures[f"{name} auto coverage"]}
+            if f"{name} finite-sample length" in figures:
+                ratio = figures[f"{name} finite-sample length"].mean / figures[f"{name} asymptotic length"].mean
+                row = {
+                    "published": figures[f"{name} asymptotic coverage"],
+                    "finite-sample": figures[f"{name} finite-sample coverage"],
+                }
                 defaults.append({"interval": name} | setting | row | {"length ratio": f"{ratio:.3f}"})
     yield "guo_cheng_regions", pd.DataFrame(regions)
     yield "guo_cheng_intervals", pd.DataFrame(intervals).sort_values("table", kind="stable")

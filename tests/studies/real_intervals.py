@@ -1,4 +1,4 @@
-"""Coverage of the intervals on small and on real designs, the published calibration beside the default."""
+"""Coverage of the intervals on small and on real designs, the published calibration beside the finite-sample one."""
 
 import numpy as np
 
@@ -30,7 +30,7 @@ def coverage(rng, design, snr, errors):
         yield {
             f"{name} {label}": covers(interval(results, calibration=calibration), truth)
             for name, (interval, results, truth) in cases.items()
-            for label, calibration in (("published", "asymptotic"), ("default", "auto"))
+            for label, calibration in (("published", "asymptotic"), ("finite-sample", "finite-sample"))
         }
 
 

@@ -20,7 +20,7 @@ def two_samples(rng, design, snr):
         first, across = np.linalg.qr(rng.standard_normal((x.shape[1], 2)))[0].T * np.sqrt(snr)
         errors = rng.standard_normal((2, len(x))) * [[1], [np.sqrt(2)]]
         full, row = one(x @ first + errors[0]), {}
-        for label, calibration in (("published", "asymptotic"), ("default", "auto")):
+        for label, calibration in (("published", "asymptotic"), ("finite-sample", "finite-sample")):
             row[f"size {label}"] = rejects(full.compare_beta_test(two(z @ first + errors[1]), calibration=calibration))
             other = two(z @ (0.6 * first + 0.8 * across) + errors[1])
             row[f"coverage {label}"] = covers(full.coheritability_ci(other, calibration=calibration), 0.6)

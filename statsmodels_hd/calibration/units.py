@@ -1,0 +1,91 @@
+"""The independent units of a fit, in coordinates in which each unit's own block of M is diagonal."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..geometry.projection import Projection
+from ..shared.memory import require
+from ..shared.types import FloatArray, IntArray
+from .hollow import Hollow, members_of
+
+# A direction whose m is below this has no digits left to estimate its variance from.
+_LEAST = 1e-7
+# From this much arithmetic in one product, solves are looser, or are left out where leverage is slight.
+_COSTLY = 1e8
+_SLIGHT = 0.05
+
+
+class Units:
+    """Rows stay as they are. A cluster is turned to the eigenvectors of its block of QQ'.
+
+    At most rank(Q) of those meet the regressors, and the others are dropped, so clusters may have any size.
+    """
+
+    def __init__(self, projection: Projection, clusters: IntArray | None) -> None:
+        self.nobs, self.df, self.clusters = projection.nobs, projection.df, clusters
+        self.members = members_of(self.nobs, clusters)
+        self._turns: list[FloatArray] = []
+        if self.members[-1].shape[1] == 1:
+            self.hollow = Hollow(projection, self.members, _LEAST)
+        else:
+            require(12 * projection.basis.size, "The variances within clusters", "Use calibration='finite-sample'.")
+            self._turns = [_turn(projection.basis[rows]) for rows in self.members]
+            edges = np.cumsum([0, *(turn[:, :, 0].size for turn in self._turns)])
+            places = [
+                np.arange(at, at + t[:, :, 0].size).reshape(t.shape[:2])
+                for at, t in zip(edges, self._turns, strict=False)
+            ]
+            self.hollow = Hollow(Projection(self.turned(projection.basis)), places, _LEAST)
+        self.basis, self.levels = self.hollow.basis, self.hollow.levels
+        costly = self.basis.size * projection.rank > _COSTLY
+        self._tolerance = 1e-6 if costly else 1e-11
+        # Then a residual holds next to nothing of other units' errors.
+        self.slight = costly and float(np.sum((1 - self.levels) ** 2)) < _SLIGHT * np.sqrt(projection.rank)
+
+    def turned(self, matrix: FloatArray) -> FloatArray:
+        """Columns with an entry for each row, in the new coordinates."""
+        if not self._turns:
+            return matrix
+        parts = (turn @ matrix[rows] for turn, rows in zip(self._turns, self.members, strict=True))
+        return np.vstack([part.reshape(-1, matrix.shape[1]) for part in parts])
+
+    def totals(self, values: FloatArray) -> FloatArray:
+        """Values for each row, summed within units."""
+        return values if self.clusters is None else np.bincount(self.clusters, values).astype(float)
+
+    @cached_property
+    def roots(self) -> FloatArray:
+        """m^(-1/2), and zero at leverage one."""
+        return np.divide(1.0, np.sqrt(self.levels), out=np.zeros_like(self.levels), where=self.levels > 0)
+
+    @cached_property
+    def maker(self) -> FloatArray:
+        """The blocks of M."""
+        return np.sqrt(self.hollow.own) * self.hollow.identity
+
+    def solve(self, targets: FloatArray) -> FloatArray:
+        """`Hollow.solve`. With slight leverage it is the correction of HC2 and CR2."""
+        if self.slight:
+            return targets * self.hollow.outer(self.roots[:, None], self.roots[:, None])
+        return self.hollow.solve(targets, self._tolerance)
+
+    def covariance(self, resid: FloatArray, other: FloatArray | None = None) -> FloatArray:
+        """The Hadamard estimate of the errors' covariance, or of that with another response's errors.
+
+        What the design does not identify is taken to be as with independent errors of equal variance.
+        """
+        other = resid if other is None else other
+        first, second = np.hsplit(self.turned(np.column_stack([resid, other])), 2)
+        products = (self.hollow.outer(first, second) + self.hollow.outer(second, first)) / 2
+        mean = float(resid @ other) / self.df
+        return mean * self.hollow.identity + self.solve((products - mean * self.maker)[None])[0]
+
+
+def _turn(parts: FloatArray) -> FloatArray:
+    """For each cluster's rows of Q, the matrix that takes its rows to the new coordinates."""
+    if parts.shape[1] <= parts.shape[2]:
+        return np.linalg.eigh(parts @ parts.swapaxes(1, 2))[1].swapaxes(1, 2)
+    values, vectors = np.linalg.eigh(parts.swapaxes(1, 2) @ parts)
+    real = values > 1e-11 * values[:, -1:]
+    return (parts @ (vectors * (real / np.sqrt(np.where(real, values, 1.0)))[:, None, :])).swapaxes(1, 2)

@@ -1,0 +1,135 @@
+"""What the robust intervals share: a fit's estimated error covariance, and the notes on what it had to assume."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ..calibration.serial import note_autocorrelation
+from ..calibration.unbiased_form import Spread, UnbiasedForm
+from ..calibration.units import Units
+from ..calibration.wild import FEW_UNITS
+from ..geometry.full_fit import FullFit
+from ..geometry.projection import Projection
+from ..shared.messages import NotApplicableError, listing, plural
+from ..shared.types import FloatArray
+
+# A possible bias of this many standard errors deserves a note, and so does an estimate this many times as noisy.
+_NOTABLE_BIAS, _NOTABLE_PRICE = 0.25, 1.5
+# Margins in standard errors, chosen by simulation, and the relative mean square of parts that are alike.
+_ABOVE, _BELOW, _EVEN = 1.5, 0.5, 10.0
+_known: WeakKeyDictionary[Projection, tuple[bytes, Units]] = WeakKeyDictionary()
+
+
+def units_of(full: FullFit) -> Units:
+    """Calls that share a decomposition share these too."""
+    clusters, projection = full.design.errors.clusters, full.projection
+    if clusters is not None and not clusters.any():
+        raise NotApplicableError(
+            "The robust calibration needs several clusters, and the fit has one. Check its groups."
+        )
+    key = b"" if clusters is None else clusters.tobytes()
+    if projection not in _known or _known[projection][0] != key:
+        _known[projection] = key, Units(projection, clusters)
+    return _known[projection][1]
+
+
+def assumptions(full: FullFit) -> str:
+    clusters = full.design.errors.clusters
+    if clusters is None:
+        return "independent errors, whose variances may differ"
+    return f"independence between the {clusters.max() + 1} clusters, with any errors within them"
+
+
+@dataclass(frozen=True)
+class Guarded:
+    """An estimated variance, raised for its own noise. The value under equal variances is its floor.
+
+    An error that the residuals miss makes a squared length too large and its variance too small at once, so a
+    deviation `above` the candidate needs the larger margin.
+    """
+
+    above: float
+    below: float
+
+    @classmethod
+    def of(cls, parts: FloatArray, floor: float) -> "Guarded":
+        """From each unit's part of it."""
+        estimate = max(float(parts.sum()), floor)
+        # Where all units count alike, the floor makes up for the noise.
+        error = 2 * math.sqrt(max(float(parts @ parts) - _EVEN * estimate**2 / max(len(parts), 100), 0.0))
+        return cls(estimate + _ABOVE * error, estimate + _BELOW * error)
+
+    def at(self, deviation: float) -> float:
+        return self.above if deviation > 0 else self.below
+
+
+@dataclass(frozen=True, eq=False)
+class Corrected:
+    """The bias and the variance of ‖F'y‖², with F = Q @ root, in units where σ̂ = 1."""
+
+    full: FullFit
+    form: UnbiasedForm
+    spread: Spread
+
+    @classmethod
+    def of(cls, full: FullFit, root: FloatArray) -> "Corrected":
+        """`root` has a row for each of the last columns of Q."""
+        units, design = units_of(full), full.design
+        note_autocorrelation(design, full.resid, full.projection)
+        if units.clusters is not None and units.clusters.max() + 1 < FEW_UNITS:
+            design.notes.warn(f"With only {units.clusters.max() + 1} clusters, a robust interval may cover too rarely.")
+        form = UnbiasedForm(units, np.pad(root, ((full.projection.rank - len(root), 0), (0, 0))))
+        return cls(full, form, form.spread(units.covariance(full.resid / math.sqrt(full.variance))))
+
+    @property
+    def bias(self) -> float:
+        return self.form.bias(self.spread.errors)
+
+    @cached_property
+    def hollow(self) -> Guarded:
+        """The variance of the hollow part."""
+        return Guarded.of(self.form.variances(self.spread, self.spread), self.form.equal_variance)
+
+    def margin(self, direction: FloatArray) -> float:
+        """What the variance of the scores along a direction is multiplied by for its own noise."""
+        units = self.form.units
+        weights = units.basis @ (self.form.root @ direction)[:, None]
+        parts = units.hollow.traces(units.hollow.outer(weights, weights), self.spread.errors)
+        floor = max(float(np.sum(weights**2)), 1e-300)
+        return Guarded.of(parts / floor, 1.0).below / max(float(parts.sum()) / floor, 1.0)
+
+    def add_notes(self, variance: float) -> None:
+        """`variance` is that of the whole estimate under equal variances, in the units of this form."""
+        design, form = self.full.design, self.form
+        if form.unidentified > _NOTABLE_BIAS * math.sqrt(variance):
+            _note_unidentified(self.full, form.units)
+        if variance > _NOTABLE_PRICE**2 * (variance - form.noise):
+            levels = self.full.projection.diagonal
+            rows = np.flatnonzero(levels)[np.argsort(levels[levels > 0])[:3]]
+            design.notes.add(
+                f"Leverages reach {1 - levels[rows[0]]:.3g} (rows {listing(design.row_labels[rows])}), so the "
+                "residuals say little of some errors, and a robust interval is much the longer. If the errors are "
+                "independent with equal variance, calibration='finite-sample' is shorter."
+            )
+
+
+def _note_unidentified(full: FullFit, units: Units) -> None:
+    design, fixed = full.design, full.projection.diagonal == 0
+    if np.count_nonzero(units.levels == 0) > fixed.sum() and units.clusters is not None:
+        design.notes.warn(
+            "The model has effects that are nested in the clusters, which hide any error that a cluster's rows share. "
+            "It is assumed that there is none: such an error counts as part of the effect."
+        )
+    elif fixed.any():
+        design.notes.add(
+            f"No residual shows the variance of {plural(int(fixed.sum()), 'row')} of leverage one "
+            f"({listing(design.row_labels[fixed])}). It is assumed to be the average of the other rows'."
+        )
+    else:
+        design.notes.add(
+            "The design cannot tell some rows' variances apart, as with effects of two rows or few residual degrees of "
+            "freedom. They are assumed to be equal."
+        )

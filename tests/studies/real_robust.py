@@ -1,0 +1,52 @@
+"""Coverage of the default intervals under unequal variances, clusters and skew."""
+
+import numpy as np
+
+import statsmodels_hd as smhd
+from tests.tools import Refit, covers, rejects
+
+from .engine import grid, rates
+from .robust_designs import DESIGNS, SPREADS, errors_for, regressors
+
+
+def coverage(rng, design, spread, errors):
+    """The design stays. The coefficients are drawn anew, with a signal-to-noise ratio of 0.1 (weak) or 5 (strong)."""
+    x = regressors(rng, design)
+    draw, options = errors_for(design, x, spread, errors)
+    refit, centred = Refit(x, **options), x - x.mean(axis=0)
+    while True:
+        row = {}
+        for name, snr in (("weak", 0.1), ("strong", 5)):
+            beta = rng.standard_normal(x.shape[1])
+            beta *= np.sqrt(snr * (len(x) - 1)) / np.linalg.norm(centred @ beta)
+            full = refit(x @ beta + draw(rng))
+            row[f"norm, {name}"] = covers(full.norm_beta_ci(), np.linalg.norm(beta))
+            row[f"fve, {name}"] = covers(full.fve_ci(), snr / (1 + snr))
+        yield dict(sorted(row.items())) | {"variance": covers(full.error_variance_ci(), 1)}
+
+
+def others(rng, design, spread):
+    """The ball, the signal strength, and the methods for two fits: a second sample, and a second response."""
+    x = regressors(rng, design)
+    (draw, options), rows = errors_for(design, x, spread), np.roll(np.arange(len(x)), 1)
+    moved = {**options, "cov_kwds": {"groups": options["cov_kwds"]["groups"][rows]}} if options else {}
+    one, same, apart = Refit(x, **options), Refit(x, **options), Refit(x[rows], **moved)
+    while True:
+        beta, across = np.linalg.qr(rng.standard_normal((x.shape[1], 2)))[0].T
+        e, f, turned = draw(rng), draw(rng), 0.6 * beta + 0.8 * across
+        full = one(x @ beta + e)
+        yield {
+            "ball": full.beta_region().contains(beta),
+            "strength": covers(full.signal_strength_ci(), np.var(x @ beta, ddof=1)),
+            "size, two samples": rejects(smhd.compare_beta_test(full, apart((x @ beta + 2 * f)[rows]))),
+            "size, two responses": rejects(smhd.compare_beta_test(full, same(x @ beta + e + f))),
+            "cosine": covers(smhd.coheritability_ci(full, apart((x @ turned + f)[rows])), 0.6),
+        }
+
+
+def tables(simulate):
+    settings = grid(errors=("normal",), design=DESIGNS, spread=SPREADS)
+    settings += grid(errors=("log-normal",), design=DESIGNS, spread=("equal",))
+    yield "robust_coverage", rates(simulate(coverage, settings, 2000))
+    settings = grid(design=("eye", "t3 rows"), spread=("equal", "leverage", "clusters"))
+    yield "robust_others", rates(simulate(others, settings, 2000))
