@@ -37,16 +37,18 @@ def _joined(parts: list[FloatArray], axis: int) -> FloatArray:
 class Hollow:
     """Block-diagonal matrices are flat vectors here, and matrices have their rows in the order of `members`.
 
-    Leading axes stand for several of them. Rows whose m is at most `least` count as rows of leverage one.
+    Leading axes stand for several of them. Rows whose m is at most `least` count as rows of leverage one. The
+    further m is below `faint`, the less of a row's target is attained, since D would grow like 1 / m².
     """
 
-    def __init__(self, projection: Projection, members: list[IntArray], least: float = 0.0) -> None:
+    def __init__(self, projection: Projection, members: list[IntArray], least: float = 0.0, faint: float = 0.0) -> None:
         self.shapes, self.df = [rows.shape for rows in members], projection.df
         order = np.concatenate([rows.ravel() for rows in members])
         rows = slice(None) if (np.diff(order) == 1).all() else order
         self.basis, self.levels = projection.basis[rows], projection.diagonal[rows]
         self.levels = np.where(self.levels > least, self.levels, 0.0)
         self.own = self.outer(self.levels[:, None], self.levels[:, None])
+        self._ridge = _RIDGE * self.own + np.maximum(faint - np.sqrt(self.own), 0.0) ** 2 / 2
         self.identity = np.concatenate([np.tile(np.eye(size).ravel(), count) for count, size in self.shapes])
 
     def by_block(self, matrix: FloatArray) -> list[FloatArray]:
@@ -109,7 +111,7 @@ class Hollow:
 
     def attained(self, targets: FloatArray, solution: FloatArray) -> FloatArray:
         """`sandwich` of a solution, without the work."""
-        return targets * (self.own > 0) - _RIDGE * self.own * solution
+        return targets * (self.own > 0) - self._ridge * solution
 
     @cached_property
     def _factor(self) -> tuple[FloatArray, bool]:
@@ -118,17 +120,17 @@ class Hollow:
         active = self.levels > 0
         maker = (np.eye(len(active)) - self.basis @ self.basis.T) * np.outer(active, active)
         system = maker**2 if len(first) == len(maker) else maker[first][:, first] * maker[second][:, second]
-        system[np.diag_indices_from(system)] += np.where(self.own > 0, _RIDGE * self.own, 1.0)
+        system[np.diag_indices_from(system)] += np.where(self.own > 0, self._ridge, 1.0)
         return linalg.cho_factor(system, overwrite_a=True, check_finite=False)
 
     def _iterate(self, targets: FloatArray, tolerance: float) -> FloatArray:
         active, shape = self.own > 0, (targets.size, targets.size)
-        scaling = np.divide(1.0, self.own, out=np.zeros_like(self.own), where=active)
+        scaling = np.divide(1.0, self.own + self._ridge, out=np.zeros_like(self.own), where=active)
         sizes = np.linalg.norm(targets, axis=1, keepdims=True).clip(1e-300)
 
         def product(vector: FloatArray) -> FloatArray:
             flat = vector.reshape(targets.shape) * active
-            return (self.sandwich(flat) * active + _RIDGE * self.own * flat).ravel()
+            return (self.sandwich(flat) * active + self._ridge * flat).ravel()
 
         # A solution that stops short of the tolerance acts like one with a larger ridge.
         solution, _ = cg(

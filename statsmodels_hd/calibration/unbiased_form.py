@@ -43,6 +43,11 @@ class UnbiasedForm:
         """The bias if the variances that the design cannot tell are off by one."""
         return float(np.abs(self.target - self.attained) @ self.units.hollow.identity)
 
+    def possible_bias(self, deviations: FloatArray) -> float:
+        """The bias if the errors had these standard deviations where D falls short, apart from leverage one."""
+        sizes = (deviations * (self.units.levels > 0))[:, None]
+        return float(np.maximum(self.target - self.attained, 0.0) @ self.units.hollow.outer(sizes, sizes))
+
     def spread(self, covariance: FloatArray) -> "Spread":
         """What `variance` needs of a covariance."""
         hollow, basis = self.units.hollow, self.units.basis

@@ -22,12 +22,12 @@ class Units:
     At most rank(Q) of those meet the regressors, and the others are dropped, so clusters may have any size.
     """
 
-    def __init__(self, projection: Projection, clusters: IntArray | None) -> None:
+    def __init__(self, projection: Projection, clusters: IntArray | None, faint: float = 0.0) -> None:
         self.nobs, self.df, self.clusters = projection.nobs, projection.df, clusters
         self.members = members_of(self.nobs, clusters)
         self._turns: list[FloatArray] = []
         if self.members[-1].shape[1] == 1:
-            self.hollow = Hollow(projection, self.members, _LEAST)
+            self.hollow = Hollow(projection, self.members, _LEAST, faint)
         else:
             require(12 * projection.basis.size, "The variances within clusters", "Use calibration='finite-sample'.")
             self._turns = [_turn(projection.basis[rows]) for rows in self.members]
@@ -36,7 +36,7 @@ class Units:
                 np.arange(at, at + t[:, :, 0].size).reshape(t.shape[:2])
                 for at, t in zip(edges, self._turns, strict=False)
             ]
-            self.hollow = Hollow(Projection(self.turned(projection.basis)), places, _LEAST)
+            self.hollow = Hollow(Projection(self.turned(projection.basis)), places, _LEAST, faint)
         self.basis, self.levels = self.hollow.basis, self.hollow.levels
         costly = self.basis.size * projection.rank > _COSTLY
         self._tolerance = 1e-6 if costly else 1e-11

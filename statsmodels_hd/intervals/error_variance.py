@@ -35,6 +35,8 @@ class RobustVariancePivot(VariancePivot):
     """The same, plus a normal error whose variance is `noise` at the estimate and grows with a larger candidate."""
 
     noise: Guarded
+    # e'e / n, whose mean is at most the mean variance. It rules out small candidates however large the noise is.
+    least: float
 
     def tails(self, candidate: float) -> tuple[float, float]:
         candidate = min(candidate, 1e100)
@@ -43,7 +45,7 @@ class RobustVariancePivot(VariancePivot):
             QuadraticForm(np.array([candidate / df]), np.array([df])).plus_normal(noise).tails(self.estimate)
             for df in (self.df_above, self.df_below)
         )
-        return above[0], below[1]
+        return min(above[0], super().tails(candidate / self.least)[0]), below[1]
 
 
 def _robust_pivot(full: FullFit) -> RobustVariancePivot:
@@ -57,7 +59,9 @@ def _robust_pivot(full: FullFit) -> RobustVariancePivot:
     counted = (form.equal_variance - form.noise) * max(estimate, 1.0) ** 2
     noise = Guarded(*(max(hollow - counted, form.noise) / n**2 for hollow in astuple(corrected.hollow)))
     sd = math.sqrt(plain * max(estimate, 1.0) ** 2 + noise.below)
-    return RobustVariancePivot(estimate=estimate, sd=sd, df_above=2 / plain, df_below=2 / cautious, noise=noise)
+    return RobustVariancePivot(
+        estimate=estimate, sd=sd, df_above=2 / plain, df_below=2 / cautious, noise=noise, least=k / n
+    )
 
 
 def error_variance_interval(design: Design, options: IntervalOptions) -> HDIntervalResult:

@@ -19,21 +19,23 @@ from ..shared.types import FloatArray
 # A possible bias of this many standard errors deserves a note, and so does an estimate this many times as noisy.
 _NOTABLE_BIAS, _NOTABLE_PRICE = 0.25, 1.5
 # Margins in standard errors, chosen by simulation, and the relative mean square of parts that are alike.
-_ABOVE, _BELOW, _EVEN = 1.5, 0.5, 10.0
-_known: WeakKeyDictionary[Projection, tuple[bytes, Units]] = WeakKeyDictionary()
+_ABOVE, _BELOW, _EVEN = 2.0, 0.5, 10.0
+# A row whose m is 0.001 would alone give e'De a standard deviation of 1000 σ². Below this m, a bound serves better.
+_FAINT = 0.1
+_known: WeakKeyDictionary[Projection, dict[bool, tuple[bytes, Units]]] = WeakKeyDictionary()
 
 
-def units_of(full: FullFit) -> Units:
-    """Calls that share a decomposition share these too."""
+def units_of(full: FullFit, *, bounded: bool) -> Units:
+    """Calls that share a decomposition share these too. If `bounded`, the caller allows for what faint rows hide."""
     clusters, projection = full.design.errors.clusters, full.projection
     if clusters is not None and not clusters.any():
         raise NotApplicableError(
             "The robust calibration needs several clusters, and the fit has one. Check its groups."
         )
-    key = b"" if clusters is None else clusters.tobytes()
-    if projection not in _known or _known[projection][0] != key:
-        _known[projection] = key, Units(projection, clusters)
-    return _known[projection][1]
+    known, key = _known.setdefault(projection, {}), b"" if clusters is None else clusters.tobytes()
+    if bounded not in known or known[bounded][0] != key:
+        known[bounded] = key, Units(projection, clusters, _FAINT * bounded)
+    return known[bounded][1]
 
 
 def assumptions(full: FullFit) -> str:
@@ -77,7 +79,7 @@ class Corrected:
     @classmethod
     def of(cls, full: FullFit, root: FloatArray) -> "Corrected":
         """`root` has a row for each of the last columns of Q."""
-        units, design = units_of(full), full.design
+        units, design = units_of(full, bounded=True), full.design
         note_autocorrelation(design, full.resid, full.projection)
         if units.clusters is not None and units.clusters.max() + 1 < FEW_UNITS:
             design.notes.warn(f"With only {units.clusters.max() + 1} clusters, a robust interval may cover too rarely.")
@@ -86,12 +88,22 @@ class Corrected:
 
     @property
     def bias(self) -> float:
-        return self.form.bias(self.spread.errors)
+        """e'De, or zero if its noise has made it negative."""
+        return max(self.form.bias(self.spread.errors), 0.0)
 
     @cached_property
     def hollow(self) -> Guarded:
-        """The variance of the hollow part."""
-        return Guarded.of(self.form.variances(self.spread, self.spread), self.form.equal_variance)
+        """The variance of the hollow part, and an allowance for the bias that faint rows may hide.
+
+        Such a row's variance is at least zero. It is hardly above the square of its response, or above 4 / m, where
+        its residual would show it.
+        """
+        full, form, units = self.full, self.form, self.form.units
+        found = Guarded.of(form.variances(self.spread, self.spread), form.equal_variance)
+        response = full.design.null_resid[:, None] / (full.scale * math.sqrt(full.variance))
+        most = np.minimum(units.turned(response)[:, 0] ** 2 + np.mean(response**2), 4 * units.roots**2)
+        above, below = (form.possible_bias(np.sqrt(variances)) for variances in (most, np.ones_like(most)))
+        return Guarded(found.above + max(above, below) ** 2, found.below + below**2 / 4)
 
     def margin(self, direction: FloatArray) -> float:
         """What the variance of the scores along a direction is multiplied by for its own noise."""
@@ -106,8 +118,9 @@ class Corrected:
         design, form = self.full.design, self.form
         if form.unidentified > _NOTABLE_BIAS * math.sqrt(variance):
             _note_unidentified(self.full, form.units)
-        if variance > _NOTABLE_PRICE**2 * (variance - form.noise):
-            levels = self.full.projection.diagonal
+        levels = self.full.projection.diagonal
+        price = form.noise + (self.hollow.above - form.equal_variance) * (levels[levels > 0].min() < _FAINT)
+        if price > (_NOTABLE_PRICE**2 - 1) * (variance - form.noise):
             rows = np.flatnonzero(levels)[np.argsort(levels[levels > 0])[:3]]
             design.notes.add(
                 f"Leverages reach {1 - levels[rows[0]]:.3g} (rows {listing(design.row_labels[rows])}), so the "
@@ -130,6 +143,6 @@ def _note_unidentified(full: FullFit, units: Units) -> None:
         )
     else:
         design.notes.add(
-            "The design cannot tell some rows' variances apart, as with effects of two rows or few residual degrees of "
-            "freedom. They are assumed to be equal."
+            "The design cannot tell some rows' variances apart, as with leverages near one, effects of two rows or few "
+            "residual degrees of freedom. The estimate assumes that they are average, and the interval allows for more."
         )

@@ -72,19 +72,22 @@ class RobustSnrPivot(Pivot):
         deviation /= math.sqrt(max(estimated / model, 1.0))
         ratio = n * (1 + deviation) / (k * share) - 1
         tails = explained_tails(snr, sums.p, k, ratio, noise=robust.noise / share**2)
-        extra = (
-            sums.signal_variance(snr * level) * share**2
-            + rho**2 * level**2 * (robust.signal_excess + robust.dependence) / n
-        )
+        extra = sums.signal_variance(snr * level) * share**2
+        extra += (rho * level) ** 2 * (robust.signal_excess + robust.dependence) / n
         weight, whole = sums.error_weight(share) * level**2, max(estimated, model) / n**2
-        return widened(
-            tails, *(1 + (extra + k * weight) / whole for k in (sums.kurtosis.cautious, sums.kurtosis.plain))
-        )
+        cautious, plain = (extra + excess * weight for excess in (sums.kurtosis.cautious, sums.kurtosis.plain))
+        above, below = widened(tails, 1 + cautious / whole, 1 + plain / whole)
+        if deviation < 0:
+            # The mean variance is at least that of e'e / N, which rules out large candidates however noisy e'De is.
+            tails = explained_tails(snr, sums.p, k, (sums.explained + k) * n / k**2 - 1)
+            factor = (plain * n**2 + 4 * rho * share * n * (robust.along_signal - 1)) / (model - robust.noise)
+            below = min(below, widened(tails, 1 + factor, 1 + factor)[1])
+        return above, below
 
 
 def snr_pivot(full: FullFit) -> RobustSnrPivot:
     robust = RobustSums.of(full, with_errors=True)
-    sums, level = robust.sums, max(robust.error_variance, 1e-3)
+    sums, level = robust.sums, robust.error_variance
     estimate = (sums.explained + sums.k) / sums.total_df / level - 1
     inside, null_sd = max(estimate, 0.0), math.sqrt(robust.hollow.below) / sums.total_df
     sd = (1 + inside) * math.sqrt(4 * inside / (1 + inside) / sums.total_df + (null_sd / level) ** 2)

@@ -17,7 +17,7 @@ from . import peer
 from .measure import extra_bytes, seconds
 
 EXACT = {"method": "lan-wang-tsai", "calibration": "exact"}
-MAIN_METHODS = ("hd_global_test", "het_test_cvt", "norm_beta_ci", "fve_ci")
+MAIN_METHODS = ("hd_global_test", "het_test_cvt", "norm_beta_ci", "fve_ci", "error_variance_ci", "coef_ci")
 
 
 class Row(NamedTuple):

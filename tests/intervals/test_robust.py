@@ -119,7 +119,7 @@ class TestNotes:
     def test_leverages_near_one(self, rng):
         x = rng.normal(size=(100, 5))
         x[7, 0] = 300
-        result = fit(rng.normal(size=100), x).error_variance_ci()
+        result = fit(x[:, 0] / 10 + rng.normal(size=100), x).error_variance_ci()
         assert any("(rows 7," in note and "finite-sample" in note for note in result.notes)
         assert not fit(rng.normal(size=100), x[:, 1:]).error_variance_ci().notes
 

@@ -35,6 +35,7 @@ def errors_for(design, x, spread, shape="normal"):
         return lambda rng: (draw(rng, n) + draw(rng, n)[groups]) / np.sqrt(2), options
     first, leverage = standardized(x[:, :1])[:, 0], 1 - np.diag(residual_maker(with_intercept(x)))
     scale = {
+        "leverage odds": np.sqrt(leverage / (1 - leverage)),
         "equal": np.ones(n),
         "leverage": leverage,
         "|x|": 0.2 + np.abs(first),
