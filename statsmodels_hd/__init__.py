@@ -6,6 +6,7 @@ results first.
 
 from . import plots, power
 from .api.coefficients import hd_global_test, hd_sequential_test
+from .api.components import leave_out_sample, variance_components
 from .api.intervals import (
     beta_region,
     coef_ci,
@@ -25,6 +26,7 @@ from .models.ols import OLS, ols
 from .models.results import HDOLSResults
 from .results.base import HDResult
 from .results.coefficients import CoefficientsResult
+from .results.components import ComponentsResult
 from .results.intervals import BetaRegion, HDIntervalResult
 from .results.overview import HDSummary
 from .results.tests import AdaptiveTestResult, HDTestResult, SequentialResult, WangXuResult
@@ -38,6 +40,7 @@ __all__ = [
     "AdaptiveTestResult",
     "BetaRegion",
     "CoefficientsResult",
+    "ComponentsResult",
     "HDIntervalResult",
     "HDOLSResults",
     "HDResult",
@@ -61,6 +64,7 @@ __all__ = [
     "het_test_alrt",
     "het_test_cvt",
     "het_test_score",
+    "leave_out_sample",
     "norm_beta_ci",
     "ols",
     "plots",
@@ -68,6 +72,7 @@ __all__ = [
     "set_memory_limit",
     "signal_strength_ci",
     "snr_ci",
+    "variance_components",
 ]
 
 _register()

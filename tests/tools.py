@@ -174,6 +174,22 @@ def hard_fit(rng, outcome, rows, shift=0.0, **options):
     return fit(y, z, **options)
 
 
+def panel(rng, workers, firms, movers=0.5, lengths=(2, 5), regions=1, links=0):
+    """Workers seen a few times, of whom some change firms once. Only `links` of those cross between regions."""
+    spells = rng.integers(*lengths, workers)
+    worker, size = np.repeat(np.arange(workers), spells), firms // regions
+    region = rng.integers(0, regions, workers)
+    first, second = region * size + rng.integers(0, size, (2, workers))
+    second[:links] = (second[:links] + size) % (size * regions)
+    moves = (rng.random(workers) < movers) | (np.arange(workers) < links)
+    period = np.arange(len(worker)) - (np.cumsum(spells) - spells)[worker]
+    firm = np.where(moves[worker] & (2 * period >= spells[worker]), second[worker], first[worker])
+    frame = pd.DataFrame({"worker": worker, "firm": firm, "year": period})
+    frame["x"], frame["z"] = rng.standard_normal((2, len(frame))) + 0.3 * rng.standard_normal(firms)[firm]
+    effects = rng.standard_normal(workers)[worker] + 0.5 * rng.standard_normal(firms)[firm]
+    return frame.assign(y=effects + 0.2 * frame["x"] + rng.standard_normal(len(frame)))
+
+
 def series(rng, shape, ar=(), ma=()):
     """Stationary ARMA columns with normal shocks."""
     shocks = rng.standard_normal((shape[0] + 100, *shape[1:]))

@@ -6,7 +6,7 @@ from statsmodels.genmod.generalized_linear_model import GLMResults
 from statsmodels.regression.linear_model import RegressionResults
 from statsmodels.robust.robust_linear_model import RLMResults
 
-from . import coefficients, intervals, overview, sets, variance
+from . import coefficients, components, intervals, overview, sets, variance
 
 # Regularized and robust fits are not supported. They get the methods so that the user is told why.
 _STOCK_RESULTS = (RegressionResults, GLMResults, DiscreteResults, RegularizedResults, RLMResults)
@@ -30,6 +30,7 @@ class HDMethods:
     norm_beta_ci = intervals.norm_beta_ci
     signal_strength_ci = intervals.signal_strength_ci
     snr_ci = intervals.snr_ci
+    variance_components = components.variance_components
     hd_summary = overview.hd_summary
 
 

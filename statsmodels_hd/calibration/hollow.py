@@ -11,9 +11,12 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import LinearOperator, cg
 
+from ..geometry.absorbed import AbsorbedProjection
+from ..geometry.effects import dummies
 from ..geometry.projection import Projection
 from ..shared.memory import slices
 from ..shared.types import FloatArray, IntArray
+from .block_diagonal import BlockDiagonal
 
 # Keeps D finite where the design leaves the variances unidentified, as two-row fixed effects do.
 _RIDGE = 1e-3
@@ -21,70 +24,26 @@ _MOST_DIRECT = 5000
 _BATCH_FLOATS = 2**22
 
 
-def members_of(nobs: int, clusters: IntArray | None) -> list[IntArray]:
-    """For each cluster size, an array with the rows of one cluster on each line."""
-    if clusters is None or clusters.max() + 1 == nobs:
-        return [np.arange(nobs)[:, None]]
-    order = np.argsort(clusters, kind="stable")
-    sizes = np.bincount(clusters)[clusters[order]]
-    return [order[sizes == size].reshape(-1, size) for size in np.unique(sizes)]
-
-
-def _joined(parts: list[FloatArray], axis: int) -> FloatArray:
-    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=axis)
-
-
-class Hollow:
-    """Block-diagonal matrices are flat vectors here, and matrices have their rows in the order of `members`.
-
-    Leading axes stand for several of them. Rows whose m is at most `least` count as rows of leverage one. The
-    further m is below `faint`, the less of a row's target is attained, since D would grow like 1 / m².
+class Hollow(BlockDiagonal):
+    """Rows whose m is at most `least` count as rows of leverage one. The further m is below `faint`, the less of a
+    row's target is attained, since D would grow like 1 / m².
     """
 
     def __init__(self, projection: Projection, members: list[IntArray], least: float = 0.0, faint: float = 0.0) -> None:
-        self.shapes, self.df = [rows.shape for rows in members], projection.df
-        order = np.concatenate([rows.ravel() for rows in members])
-        rows = slice(None) if (np.diff(order) == 1).all() else order
-        self.basis, self.levels = projection.basis[rows], projection.diagonal[rows]
-        self.levels = np.where(self.levels > least, self.levels, 0.0)
+        super().__init__(members)
+        self.basis, self.df = projection.basis, projection.df
+        self.levels = np.where(projection.diagonal > least, projection.diagonal, 0.0)
         self.own = self.outer(self.levels[:, None], self.levels[:, None])
         self._ridge = _RIDGE * self.own + np.maximum(faint - np.sqrt(self.own), 0.0) ** 2 / 2
-        self.identity = np.concatenate([np.tile(np.eye(size).ravel(), count) for count, size in self.shapes])
-
-    def by_block(self, matrix: FloatArray) -> list[FloatArray]:
-        """Views of shape (..., cluster, row, column)."""
-        parts = np.split(matrix, np.cumsum([count * size for count, size in self.shapes])[:-1], axis=-2)
-        return [part.reshape(*part.shape[:-2], *shape, -1) for part, shape in zip(parts, self.shapes, strict=True)]
-
-    def blocks(self, flat: FloatArray) -> list[FloatArray]:
-        """Views of shape (..., cluster, row, row)."""
-        parts = np.split(flat, np.cumsum([count * size**2 for count, size in self.shapes])[:-1], axis=-1)
-        return [part.reshape(*part.shape[:-1], c, s, s) for part, (c, s) in zip(parts, self.shapes, strict=True)]
 
     @staticmethod
-    def flat(blocks: list[FloatArray]) -> FloatArray:
-        return _joined([block.reshape(*block.shape[:-3], -1) for block in blocks], -1)
-
-    def outer(self, left: FloatArray, right: FloatArray) -> FloatArray:
-        """The blocks of left @ right'."""
-        pairs = zip(self.by_block(left), self.by_block(right), strict=True)
-        return self.flat(
-            [np.einsum("...ik,...jk->...ij", a, b) if a.shape[-2] == 1 else a @ b.swapaxes(-1, -2) for a, b in pairs]
-        )
-
-    def times(self, flat: FloatArray, matrix: FloatArray) -> FloatArray:
-        pairs = zip(self.blocks(flat), self.by_block(matrix), strict=True)
-        products = [block * part if block.shape[-1] == 1 else block @ part for block, part in pairs]
-        return _joined([part.reshape(*part.shape[:-3], -1, part.shape[-1]) for part in products], -2)
-
-    def traces(self, *factors: FloatArray) -> FloatArray:
-        """The trace of each block of a product."""
-        found = []
-        for product, *others in zip(*map(self.blocks, factors), strict=True):
-            for block in others:
-                product = product * block if block.shape[-1] == 1 else product @ block
-            found.append(np.einsum("cii->c", product))
-        return np.concatenate(found)
+    def of(projection: Projection, members: list[IntArray], least: float = 0.0, faint: float = 0.0) -> "Hollow":
+        """With clusters, absorbed effects are passed over: exactly so for those nested in the clusters."""
+        if not isinstance(projection, AbsorbedProjection):
+            return Hollow(projection, members, least, faint)
+        if members[-1].shape[1] == 1:
+            return _GroupedHollow(projection, members, least, faint)
+        return Hollow(Projection(projection.basis), members, least, faint)
 
     @cached_property
     def maker(self) -> FloatArray:
@@ -95,7 +54,8 @@ class Hollow:
         """The blocks of MDM."""
         half = self.times(flat, self.basis)
         half -= self.basis @ (self.basis.T @ half / 2)
-        return flat - self.flat([block + block.swapaxes(-1, -2) for block in self.blocks(self.outer(half, self.basis))])
+        blocks = self.outer(half, self.basis)
+        return flat - blocks - self.transposed(blocks)
 
     def solve(self, targets: FloatArray, tolerance: float) -> FloatArray:
         """D for each row of targets: by a factorization that is kept, or by conjugate gradients if that is cheaper."""
@@ -115,11 +75,9 @@ class Hollow:
 
     @cached_property
     def _factor(self) -> tuple[FloatArray, bool]:
-        positions, ones = np.arange(len(self.basis), dtype=float)[:, None], np.ones((len(self.basis), 1))
-        first, second = self.outer(positions, ones).astype(int), self.outer(ones, positions).astype(int)
-        active = self.levels > 0
+        (first, second), active = self.pairs, self.levels > 0
         maker = (np.eye(len(active)) - self.basis @ self.basis.T) * np.outer(active, active)
-        system = maker**2 if len(first) == len(maker) else maker[first][:, first] * maker[second][:, second]
+        system = maker**2 if self.singles else maker[first][:, first] * maker[second][:, second]
         system[np.diag_indices_from(system)] += np.where(self.own > 0, self._ridge, 1.0)
         return linalg.cho_factor(system, overwrite_a=True, check_finite=False)
 
@@ -145,3 +103,26 @@ class Hollow:
     def up_to_identity(self, targets: FloatArray) -> FloatArray:
         """D for ratios to e'e. Multiples of M change no ratio and are taken out first, away from the ridge."""
         return self.solve(targets - np.outer(targets @ self.identity / self.df, self.maker), 1e-6)
+
+
+class _GroupedHollow(Hollow):
+    """For independent rows and absorbed effects. M∘M is taken as uu' within each level of the largest factor, and the
+    rest of a row's sum m joins its diagonal. That is exact for one factor, and for equal variances with any number.
+    """
+
+    def __init__(self, projection: AbsorbedProjection, members: list[IntArray], least: float, faint: float) -> None:
+        super().__init__(projection, members, least, faint)
+        own = projection.effects.own_leverage
+        self._shares = dummies(projection.effects.groups, own * np.minimum(self.levels / (1 - own).clip(1e-9), 1.0))
+        self._diagonal = self.levels - self._shares @ self._shares.sum(axis=0)
+
+    @cached_property
+    def maker(self) -> FloatArray:
+        return self.levels
+
+    def sandwich(self, flat: FloatArray) -> FloatArray:
+        return flat * self._diagonal + (self._shares @ (self._shares.T @ flat.T)).T
+
+    def solve(self, targets: FloatArray, tolerance: float) -> FloatArray:
+        batches = slices(len(targets), _BATCH_FLOATS // len(self.levels))
+        return np.vstack([self._iterate(targets[batch] * (self.own > 0), tolerance) for batch in batches])

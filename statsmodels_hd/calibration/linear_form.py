@@ -59,7 +59,7 @@ def cr2(units: Units, root: FloatArray, resid: FloatArray) -> Variances:
     weights = units.basis @ root
     hidden = (units.levels == 0) @ weights**2 / _squares(root.T)
     weights *= units.roots[:, None]
-    variance = _squares(by_cluster(weights * units.turned(resid[:, None])).T)
+    variance = _squares(by_cluster(weights * units.residuals(resid)).T)
     # G[c, d] = a_c' M a_d, for the adjusted weights a. Its entries between clusters are those of -UU'.
     diagonal = by_cluster(weights**2 * levels)
     squares = _squares(diagonal.T)

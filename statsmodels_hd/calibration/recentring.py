@@ -17,7 +17,8 @@ from ..geometry.projection import Projection
 from ..geometry.spectrum import Geometry
 from ..shared.memory import slices
 from ..shared.types import FloatArray, IntArray
-from .hollow import Hollow, members_of
+from .block_diagonal import members_of
+from .hollow import Hollow
 
 # The largest number of pairs of rows within clusters, where there are more than one a row.
 _MOST_PAIRS = 2_000_000
@@ -58,7 +59,7 @@ def _kernel_blocks(geometry: Geometry, kernel: Kernel, members: list[IntArray]) 
 
 def hollowing_diagonals(controls: Projection, diagonals: FloatArray) -> FloatArray:
     """D for independent rows, with one form's diagonal in each row."""
-    return Hollow(controls, members_of(controls.nobs, None)).up_to_identity(diagonals)
+    return Hollow.of(controls, members_of(controls.nobs, None)).up_to_identity(diagonals)
 
 
 def uninformative_squares(resid: FloatArray, slopes: FloatArray | None, norms: FloatArray | None) -> FloatArray:
@@ -79,7 +80,7 @@ class Recentring:
         self, geometry: Geometry, kernel: Kernel, clusters: IntArray | None, slopes: FloatArray | None = None
     ) -> None:
         self.members, self.diagonal, self.slopes = members_of(geometry.nobs, clusters), kernel.diagonal, slopes
-        hollow = Hollow(geometry.controls, self.members)
+        hollow = Hollow.of(geometry.controls, self.members)
         self.blocks = hollow.blocks(hollow.up_to_identity(hollow.flat(_kernel_blocks(geometry, kernel, self.members))))
 
     def __call__(self, resid: FloatArray, norms: FloatArray | None = None) -> FloatArray:

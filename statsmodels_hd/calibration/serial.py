@@ -7,6 +7,7 @@ import numpy as np
 from scipy import optimize, signal, sparse
 from statsmodels.tsa.stattools import pacf_burg
 
+from ..geometry.absorbed import AbsorbedProjection
 from ..geometry.design import Design
 from ..geometry.projection import Projection, norm
 from ..geometry.sample import normalized
@@ -39,8 +40,9 @@ def clear_autocorrelation(resid: FloatArray, controls: Projection) -> float | No
 
 def note_autocorrelation(design: Design, resid: FloatArray, projection: Projection) -> None:
     """For a fit that declares no dependence. The residuals are those of `projection`."""
-    correlation = None if design.errors.dependent else clear_autocorrelation(resid / norm(resid), projection)
-    if correlation is not None:
+    if design.errors.dependent or isinstance(projection, AbsorbedProjection):
+        return
+    if (correlation := clear_autocorrelation(resid / norm(resid), projection)) is not None:
         design.notes.add(
             f"The {'null ' * (projection is design.controls)}residuals are autocorrelated ({correlation:.2f} between "
             "neighbouring rows), and the method assumes independent errors, so the p-value may be far too small. For a "

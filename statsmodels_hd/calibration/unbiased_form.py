@@ -20,7 +20,7 @@ class UnbiasedForm:
         # A multiple of e'e stands in for what the design does not identify.
         self._rest = (self.mean - float(solution @ units.maker)) / units.df
         self.d = solution + self._rest * hollow.identity
-        self.attained = self.target if units.slight else hollow.sandwich(self.d)
+        self.attained = self.target if units.blockwise else hollow.sandwich(self.d)
         self._dropped = units.nobs - len(units.basis)
 
     def bias(self, covariance: FloatArray) -> float:
@@ -51,7 +51,7 @@ class UnbiasedForm:
     def spread(self, covariance: FloatArray) -> "Spread":
         """What `variance` needs of a covariance."""
         hollow, basis = self.units.hollow, self.units.basis
-        sides = basis if self.units.slight else self._sides
+        sides = basis if self.units.blockwise else self._sides
         return Spread(covariance, sides.T @ hollow.times(covariance, sides), self.root)
 
     @cached_property
@@ -68,7 +68,7 @@ class UnbiasedForm:
     def variances(self, first: "Spread", second: "Spread") -> FloatArray:
         """Each unit's part of 2 tr(CSCT). No unit is paired with itself, so the errors' kurtosis plays no part."""
         hollow, s, t = self.units.hollow, first.errors, second.errors
-        if self.units.slight:
+        if self.units.blockwise:
             sides, middle = self.units.basis, self.root @ first.scores @ self.root.T
             own = hollow.traces(self.target, s, self.target, t)
         else:

@@ -4,10 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
+from ..geometry.absorbed import AbsorbedProjection
 from ..geometry.projection import Projection
 from ..shared.memory import require
 from ..shared.types import FloatArray, IntArray
-from .hollow import Hollow, members_of
+from .block_diagonal import members_of
+from .hollow import Hollow
 
 # A direction whose m is below this has no digits left to estimate its variance from.
 _LEAST = 1e-7
@@ -26,11 +28,17 @@ class Units:
         self.nobs, self.df, self.clusters = projection.nobs, projection.df, clusters
         self.members = members_of(self.nobs, clusters)
         self._turns: list[FloatArray] = []
+        self._stretch: FloatArray | float = 1.0
+        absorbed = isinstance(projection, AbsorbedProjection)
         if self.members[-1].shape[1] == 1:
-            self.hollow = Hollow(projection, self.members, _LEAST, faint)
+            self.hollow = Hollow.of(projection, self.members, _LEAST, faint)
         else:
             require(12 * projection.basis.size, "The variances within clusters", "Use calibration='finite-sample'.")
             self._turns = [_turn(projection.basis[rows]) for rows in self.members]
+            if absorbed and clusters is not None:
+                # Effects that cross the clusters are allowed for row by row, as HC2 would.
+                shrunk = projection.beyond(clusters) / Projection(projection.basis).diagonal.clip(1e-300)
+                self._stretch = np.divide(1.0, np.sqrt(shrunk), out=np.zeros_like(shrunk), where=shrunk > 0)
             edges = np.cumsum([0, *(turn[:, :, 0].size for turn in self._turns)])
             places = [
                 np.arange(at, at + t[:, :, 0].size).reshape(t.shape[:2])
@@ -38,10 +46,16 @@ class Units:
             ]
             self.hollow = Hollow(Projection(self.turned(projection.basis)), places, _LEAST, faint)
         self.basis, self.levels = self.hollow.basis, self.hollow.levels
-        costly = self.basis.size * projection.rank > _COSTLY
+        costly = self.basis.size * self.basis.shape[1] > _COSTLY
         self._tolerance = 1e-6 if costly else 1e-11
         # Then a residual holds next to nothing of other units' errors.
-        self.slight = costly and float(np.sum((1 - self.levels) ** 2)) < _SLIGHT * np.sqrt(projection.rank)
+        self.slight = (
+            costly
+            and not (absorbed and self.hollow.singles)
+            and float(np.sum((1 - self.levels) ** 2)) < _SLIGHT * np.sqrt(self.basis.shape[1])
+        )
+        # Whether MDM is as good as zero between units, or is not at hand there.
+        self.blockwise = self.slight or (absorbed and self.hollow.singles)
 
     def turned(self, matrix: FloatArray) -> FloatArray:
         """Columns with an entry for each row, in the new coordinates."""
@@ -50,9 +64,9 @@ class Units:
         parts = (turn @ matrix[rows] for turn, rows in zip(self._turns, self.members, strict=True))
         return np.vstack([part.reshape(-1, matrix.shape[1]) for part in parts])
 
-    def totals(self, values: FloatArray) -> FloatArray:
-        """Values for each row, summed within units."""
-        return values if self.clusters is None else np.bincount(self.clusters, values).astype(float)
+    def residuals(self, resid: FloatArray) -> FloatArray:
+        """A column of residuals, in the new coordinates."""
+        return self.turned((resid * self._stretch)[:, None])
 
     @cached_property
     def roots(self) -> FloatArray:
@@ -76,7 +90,7 @@ class Units:
         What the design does not identify is taken to be as with independent errors of equal variance.
         """
         other = resid if other is None else other
-        first, second = np.hsplit(self.turned(np.column_stack([resid, other])), 2)
+        first, second = self.residuals(resid), self.residuals(other)
         products = (self.hollow.outer(first, second) + self.hollow.outer(second, first)) / 2
         mean = float(resid @ other) / self.df
         return mean * self.hollow.identity + self.solve((products - mean * self.maker)[None])[0]

@@ -91,7 +91,8 @@ class ClusterLaw:
     @classmethod
     def of(cls, design: Design, clusters: IntArray, power: float = 1.0) -> "ClusterLaw":
         controls = design.controls
-        errors = controls.leveled(design.null_resid / norm(design.null_resid), power)
+        levels = controls.beyond(clusters)
+        errors = design.null_resid / norm(design.null_resid) / np.where(levels > 0, levels, np.inf) ** power
         level = (controls.basis[:, 0] if controls.has_level else 1.0) * (controls.diagonal > 0)
         lengths = np.sqrt(np.bincount(clusters, level**2))
         level = level / np.where(lengths > 0, lengths, 1.0)[clusters]

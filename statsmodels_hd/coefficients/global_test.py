@@ -9,6 +9,7 @@ from ..results.tests import AdaptiveTestResult, HDTestResult
 from ..shared.types import TINY
 from .adaptive import Adaptive
 from .diagnostics import independent_rows, note_if_not_normal
+from .effects import effects_test
 from .options import Options
 from .resampled import resample
 from .statistic import Statistic
@@ -16,6 +17,8 @@ from .statistic import Statistic
 
 def global_test(design: Design, options: Options) -> HDTestResult:
     """Test that the block's coefficients have their null values."""
+    if design.whole is not None:
+        return effects_test(design, options)
     if not design.checked:
         design = independent_rows(design, options.calibration)
     observed = design.observed(options.standardize)
@@ -34,7 +37,7 @@ def global_test(design: Design, options: Options) -> HDTestResult:
         if design.value is None
         else "the tested coefficients equal the given values",
         "assumptions": _assumptions(statistic),
-        "context": design.context(observed.geometry) | {"Standardized": "yes" if options.standardize else "no"},
+        "context": design.context() | {"Standardized": "yes" if options.standardize else "no"},
         "notes": design.notes,
     }
     if not options.draws:

@@ -16,6 +16,7 @@ import numpy as np
 
 from ..calibration.nulls import NormalNull, Null, RatioNull
 from ..calibration.recentring import Kernel
+from ..geometry.absorbed import AbsorbedProjection
 from ..geometry.design import Design
 from ..geometry.sample import Observed, Sample
 from ..geometry.spectrum import Geometry
@@ -81,6 +82,8 @@ class ZhongChen(Statistic):
 
     @classmethod
     def obstacle(cls, design: Design, geometry: Geometry) -> str | None:
+        if isinstance(design.controls, AbsorbedProjection):
+            return "it needs the leverages of all pairs of rows, which absorbed effects of this size do not afford"
         sizes = np.bincount(_codes(design))
         if sizes.min() >= 4:
             return None

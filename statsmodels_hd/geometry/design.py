@@ -1,5 +1,6 @@
 """The question that the user asked, as arrays and the names to report them by."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -10,6 +11,7 @@ import pandas as pd
 from ..shared.messages import NotApplicableError, Notes, listing, plural
 from ..shared.types import FloatArray, IntArray
 from .block import Block, UnusableColumnError
+from .effects import Effects
 from .projection import CONSTANT, Projection, norm
 from .sample import Observed
 from .spectrum import Geometry
@@ -89,6 +91,8 @@ class Design:
     added: bool = False
     # Whether a time series has been filtered and the residuals have been looked at, as a scan does once for all sets.
     checked: bool = False
+    # The residual maker of the controls and the block together, if the block holds effects too large to decompose.
+    whole: Projection | None = None
     notes: Notes = field(default_factory=Notes)
     # Decompositions by `standardize`. Designs with the same controls and block share this dictionary.
     geometries: dict[bool, Geometry] = field(default_factory=dict)
@@ -125,6 +129,11 @@ class Design:
 
     def decompose(self, standardize: bool = True) -> Geometry:
         """The block's geometry, even if nothing of it is left."""
+        if self.whole is not None:
+            raise NotApplicableError(
+                "Absorbed effects of this size can be tested with hd_global_test(), and measured with fve_ci(), "
+                "snr_ci(), signal_strength_ci() and variance_components(). This method needs each coefficient."
+            )
         if standardize not in self.geometries:
             kind = TallGeometry if self.block.shape[1] < self.controls.df else WideGeometry
             try:
@@ -215,13 +224,27 @@ class Design:
                 f"construction: {listing(self.row_labels[fixed])}."
             )
 
-    def context(self, geometry: Geometry) -> dict[str, object]:
+    def context(self) -> dict[str, object]:
         """The lines of a summary that say what was regressed on what."""
+        names = self.names if self.whole is not None else self.names[next(iter(self.geometries.values())).kept]
         return {
             "Response": self.response if self.family is None else f"{self.response} ({self.family})",
-            "Tested": f"{plural(geometry.ncols, 'column')}: {listing(self.names[geometry.kept], 4)}",
+            "Tested": f"{plural(len(names), 'column')}: {listing(names, 4)}",
             "Controls": listing(self.control_names, 4) or "none",
         }
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """A whitened response, its whole model as sparse equations, and the positions of some terms' coefficients."""
+
+    response: str
+    y: FloatArray
+    effects: Effects
+    terms: dict[Hashable, IntArray]
+    row_labels: pd.Index
+    errors: ErrorModel
+    notes: Notes
 
 
 def left_out(names: pd.Index) -> str:

@@ -25,7 +25,9 @@ class FullFit:
     def of(cls, design: Design, purpose: str, way_out: str, least_df: int = 1) -> "FullFit":
         """The fit, or an error if it leaves no residuals for `purpose`."""
         scale = norm(design.null_resid)
-        if len(design.names) and design.decompose().ncols:
+        if design.whole is not None:
+            fit = cls._of_effects(design, design.whole, scale)
+        elif len(design.names) and design.decompose().ncols:
             observed = design.observed()
             geometry = observed.geometry
             if geometry.df - geometry.rank < least_df:
@@ -43,6 +45,15 @@ class FullFit:
                 f"whether {design.response!r} was computed from the regressors, and leave those out instead."
             )
         return fit
+
+    @classmethod
+    def _of_effects(cls, design: Design, whole: Projection, scale: float) -> "FullFit":
+        """Without a basis of the block, the scores stand only for their number and their sum of squares."""
+        count, resid = whole.rank - design.controls.rank, whole.remove(design.null_resid / scale)
+        if count < 1 or whole.df < 1:
+            cause = "add nothing to the controls, in which they are nested" if count < 1 else "leave no residuals"
+            raise NotApplicableError(f"The tested effects {cause}. Absorb fewer factors.")
+        return cls(design, whole, resid, np.full(count, norm(design.null_resid / scale - resid) / count**0.5), scale)
 
     @property
     def df(self) -> int:

@@ -90,6 +90,14 @@ class Projection:
         """Residual degrees of freedom."""
         return self.nobs - self.rank
 
+    def absorb(self, columns: FloatArray, first_column: int = 0) -> FloatArray:
+        """Columns less what `basis` does not hold of the controls, which here is nothing."""
+        return columns
+
+    def beyond(self, clusters: IntArray) -> FloatArray:
+        """m, without the leverage of absorbed effects that are nested in the clusters."""
+        return self.diagonal
+
     def remove(self, vectors: FloatArray) -> FloatArray:
         """M applied to one vector, or to each row of a matrix."""
         fitted = np.dot(vectors @ self.basis, self.basis.T)

@@ -3,6 +3,7 @@
 import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -125,7 +126,7 @@ class Geometry(ABC):
     @cached_property
     def full_model(self) -> Projection:
         """The projection away from the controls and the block together."""
-        return Projection(np.hstack([self.controls.basis, self.basis]), self.controls.has_level)
+        return replace(self.controls, basis=np.hstack([self.controls.basis, self.basis]))
 
     def correlations(self, resid: FloatArray) -> FloatArray:
         """Each column's partial correlation with one residual vector of norm one (zero if it was left out)."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..shared.memory import require
 from ..shared.types import FloatArray
+from .absorbed import AbsorbedProjection
 from .block import ROWS, Block, T, add_each, checked_squares
 from .projection import Projection, numerical_rank_mask
 from .spectrum import WELL_CONDITIONED, Geometry, reciprocal, stack_factors, surviving_norms
@@ -30,6 +31,9 @@ class TallGeometry(Geometry):
             "Test fewer columns at a time (hd_set_test).",
         )
         basis = controls.basis
+        precision = block.precision
+        if isinstance(controls, AbsorbedProjection):
+            self.block = block = Block(controls.absorb(block.dense()))
 
         def coordinates(piece: FloatArray, where: slice) -> FloatArray:
             checked_squares(piece)
@@ -45,7 +49,7 @@ class TallGeometry(Geometry):
         products, leftover = block.reduce(gram, add_each, ROWS)
         products -= leftover.T @ leftover
         self._residual_rows = partial(_residual_rows, basis=basis, fitted=fitted + leftover)
-        self.norms, self._noise = surviving_norms(np.diag(products), fitted + leftover, controls, block.precision)
+        self.norms, self._noise = surviving_norms(np.diag(products), fitted + leftover, controls, precision)
         scaling = reciprocal(self.norms)
         self._correlations = (products * scaling * scaling[:, None])[np.ix_(self.kept, self.kept)]
 

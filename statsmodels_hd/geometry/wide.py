@@ -24,6 +24,7 @@ def residual_columns(
     A caller that removes the controls later can allow `slack`: a column may then keep a part along them of up to that
     many times its norm. Where all columns are within it, half the passes over the data are saved.
     """
+    piece = controls.absorb(piece, where.start)
     raw = checked_squares(piece, where.start)
     fitted = controls.basis.T @ piece
     along = np.einsum("ij,ij->j", fitted, fitted)

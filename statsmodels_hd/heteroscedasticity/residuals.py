@@ -1,5 +1,6 @@
 """The residuals that every test of equal variance starts from."""
 
+from ..geometry.absorbed import AbsorbedProjection, too_large
 from ..geometry.design import Design
 from ..geometry.full_fit import FullFit
 
@@ -9,6 +10,8 @@ def residual_fit(design: Design, method: str) -> FullFit:
         "Test a model with fewer regressors instead. On such a fit, het_test_score(exog_het=...) takes any number of "
         "columns as candidate drivers of the variance."
     )
+    if isinstance(design.controls, AbsorbedProjection):
+        raise too_large(method, "The default tests and intervals do not assume equal variances.")
     full = FullFit.of(design, method, way_out, least_df=2)
     if design.errors.dependent:
         design.notes.warn(

@@ -8,6 +8,7 @@ from scipy import special
 
 from ..calibration.pivot import Pivot, WaldPivot
 from ..calibration.quadratic_form import QuadraticForm
+from ..geometry.absorbed import AbsorbedProjection, too_large
 from ..geometry.design import Design
 from ..geometry.full_fit import FullFit
 from ..results.intervals import HDIntervalResult, Scale
@@ -50,6 +51,8 @@ class RobustVariancePivot(VariancePivot):
 
 def _robust_pivot(full: FullFit) -> RobustVariancePivot:
     """(e'e + e'De) / n, where D takes the bias out of the fitted values' sum of squares."""
+    if isinstance(full.projection, AbsorbedProjection):
+        raise too_large("The robust error_variance_ci", "If the variances are equal, use calibration='finite-sample'.")
     n, k, m = full.design.nobs, full.df, full.projection.diagonal
     corrected, kurtosis = Corrected.of(full, np.eye(full.projection.rank)), robust_kurtosis(full)
     plain, cautious = (2 / k + excess * float(m @ m) / k**2 for excess in (kurtosis.plain, kurtosis.cautious))

@@ -131,6 +131,6 @@ def norm_interval(design: Design, options: IntervalOptions, squared: bool) -> HD
         method="guo-cheng",
         assumptions=options.assumptions(fit.full),
         nobs=design.nobs,
-        context=design.context(fit.geometry),
+        context=design.context(),
         notes=design.notes,
     )

@@ -61,7 +61,7 @@ class Pair:
             notes.add(
                 f"The fits share their design, so the correlation of their errors ({correlation:.3g}) is allowed for."
             )
-        context = designs[0].context(first.geometry)
+        context = designs[0].context()
         context["Response"] = (
             f"{designs[0].response} ({designs[0].nobs} rows), {designs[1].response} ({designs[1].nobs} rows)"
         )

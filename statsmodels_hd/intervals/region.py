@@ -37,7 +37,7 @@ def region(design: Design, options: IntervalOptions, value: FloatArray) -> BetaR
         nobs=design.nobs,
         null_hypothesis="the coefficients equal the given values" if value.any() else "the coefficients are all zero",
         assumptions=f"{EQUAL_VARIANCE}, nearly normal" if null is exact else options.assumptions(fit.full),
-        context=design.context(fit.geometry),
+        context=design.context(),
         notes=design.notes,
         null=null,
         coefficients=dict(zip(fit.names, fit.values.tolist(), strict=True)),

@@ -83,7 +83,7 @@ class Corrected:
         note_autocorrelation(design, full.resid, full.projection)
         if units.clusters is not None and units.clusters.max() + 1 < FEW_UNITS:
             design.notes.warn(f"With only {units.clusters.max() + 1} clusters, a robust interval may cover too rarely.")
-        form = UnbiasedForm(units, np.pad(root, ((full.projection.rank - len(root), 0), (0, 0))))
+        form = UnbiasedForm(units, np.pad(root, ((units.basis.shape[1] - len(root), 0), (0, 0))))
         return cls(full, form, form.spread(units.covariance(full.resid / math.sqrt(full.variance))))
 
     @property
@@ -117,7 +117,8 @@ class Corrected:
         """`variance` is that of the whole estimate under equal variances, in the units of this form."""
         design, form = self.full.design, self.form
         if form.unidentified > _NOTABLE_BIAS * math.sqrt(variance):
-            _note_unidentified(self.full, form.units)
+            hidden = np.count_nonzero(form.units.levels == 0) > np.count_nonzero(self.full.projection.diagonal == 0)
+            note_unidentified(self.full, nested=bool(hidden) and form.units.clusters is not None)
         levels = self.full.projection.diagonal
         price = form.noise + (self.hollow.above - form.equal_variance) * (levels[levels > 0].min() < _FAINT)
         if price > (_NOTABLE_PRICE**2 - 1) * (variance - form.noise):
@@ -129,9 +130,9 @@ class Corrected:
             )
 
 
-def _note_unidentified(full: FullFit, units: Units) -> None:
+def note_unidentified(full: FullFit, nested: bool) -> None:
     design, fixed = full.design, full.projection.diagonal == 0
-    if np.count_nonzero(units.levels == 0) > fixed.sum() and units.clusters is not None:
+    if nested:
         design.notes.warn(
             "The model has effects that are nested in the clusters, which hide any error that a cluster's rows share. "
             "It is assumed that there is none: such an error counts as part of the effect."

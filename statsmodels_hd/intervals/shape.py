@@ -61,9 +61,10 @@ def _kurtosis_of_trend(full: FullFit) -> float:
 
     An outlying row may then hold much of the total variance, and its one error need not show that.
     """
-    rows, geometry = full.projection.diagonal > 0, full.design.decompose() if len(full.scores) else None
-    if geometry is None or not _TREND_ROWS[0] <= rows.sum() <= _TREND_ROWS[1]:
+    rows = full.projection.diagonal > 0
+    if full.design.whole is not None or not len(full.scores) or not _TREND_ROWS[0] <= rows.sum() <= _TREND_ROWS[1]:
         return 0.0
+    geometry = full.design.decompose()
     drivers = np.column_stack([np.abs(geometry.basis @ geometry.loadings), 1 - full.projection.diagonal])[rows]
     drivers /= drivers.mean(axis=0)
     sizes, weights = np.abs(full.projection.leveled(full.resid))[rows], 1 / (1 + drivers) ** 2

@@ -39,6 +39,8 @@ def _assumptions(full: FullFit, options: IntervalOptions) -> str:
 
 def _automatic(design: Design) -> str:
     """Least squares, unless it has no residuals, or only the few that duplicate rows leave in a wide design."""
+    if design.whole is not None:
+        return "guo-cheng"
     geometry = design.geometry()
     spare = geometry.df - geometry.rank
     return "guo-cheng" if geometry.ncols < geometry.df or spare >= 0.1 * geometry.df else "reml"
@@ -48,8 +50,8 @@ def share_interval(design: Design, options: IntervalOptions, method: str, *, as_
     """The fraction of variance explained ρ, or if `as_ratio` the signal-to-noise ratio ρ / (1 - ρ)."""
     check_choice(method, "method", METHODS)
     method = _automatic(design) if method == "auto" else method
-    geometry = design.geometry()
-    wide_checks.note_duplicates(design, geometry)
+    if design.whole is None:
+        wide_checks.note_duplicates(design, design.geometry())
     from_fraction = Scale("odds" if as_ratio else "linear")
     pivot: Pivot
     if method == "guo-cheng":
@@ -96,14 +98,15 @@ def share_interval(design: Design, options: IntervalOptions, method: str, *, as_
         method=method,
         assumptions=assumptions,
         nobs=design.nobs,
-        context=design.context(geometry) | {"Estimates": _PARAMETERS[method]},
+        context=design.context() | {"Estimates": _PARAMETERS[method]},
         notes=design.notes,
     )
 
 
 def strength_interval(design: Design, options: IntervalOptions) -> HDIntervalResult:
     """The signal strength η = β'Σβ."""
-    geometry = design.geometry()
+    if design.whole is None:
+        design.geometry()
     full = options.least_squares(design, "signal_strength_ci")
     pivot: Pivot
     if options.published:
@@ -118,6 +121,6 @@ def strength_interval(design: Design, options: IntervalOptions) -> HDIntervalRes
         method="guo-cheng",
         assumptions=_assumptions(full, options),
         nobs=design.nobs,
-        context=design.context(geometry),
+        context=design.context(),
         notes=design.notes,
     )

@@ -27,7 +27,7 @@ def coefficient_intervals(design: Design, options: IntervalOptions, value: Float
     way_out = "Single coefficients are then not identified. Fit fewer columns, or test them with hd_global_test()."
     full = FullFit.of(design, "coef_ci", way_out)
     known, directions = _identified(design, geometry)
-    root, resid = np.pad(directions, ((design.controls.rank, 0), (0, 0))), full.resid / np.sqrt(full.variance)
+    root, resid = np.pad(directions, ((design.controls.basis.shape[1], 0), (0, 0))), full.resid / np.sqrt(full.variance)
     if options.robust:
         (variance, df, _), method, assumptions = _robust(full, root, resid, design.names[known])
     else:

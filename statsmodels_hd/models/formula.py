@@ -187,7 +187,9 @@ class Side:
         return patsy.DesignInfo(self.names, infos, OrderedDict(codings))
 
 
-def sides(formula: str, variables: Variables, namespace: Mapping[str, Any]) -> tuple[Side, Side]:
+def sides(
+    formula: str, variables: Variables, namespace: Mapping[str, Any], taken: Collection[Hashable] = ()
+) -> tuple[Side, Side]:
     """The left and the right side of a formula."""
-    description = parse(formula, variables.names)
+    description = parse(formula, variables.names, taken)
     return Side(description.lhs_termlist, variables, namespace), Side(description.rhs_termlist, variables, namespace)

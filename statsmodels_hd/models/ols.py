@@ -3,7 +3,7 @@
 import importlib
 import pickle
 from collections import ChainMap
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
 from types import ModuleType
@@ -18,11 +18,12 @@ from statsmodels.regression import linear_model
 from ..shared.memory import require
 from ..shared.messages import listing, plural
 from ..shared.types import EPS, FloatArray, Table
+from .factors import are_names, named_labels, read_labels
 from .formula import Side, caller_namespace, sides
 from .formulaic_spec import FormulaicSpec, for_current_engine
 from .results import HDOLSResults, HDOLSResultsWrapper
-from .untidy import as_numbers, check_labels
-from .variables import Variables, is_labelled, is_table, to_pandas
+from .untidy import numeric
+from .variables import Variables
 
 _POSITION = "\0position"
 
@@ -36,13 +37,21 @@ class FormulaData(PandasData):
 
     namespace: dict[str, Any]
     term_columns: dict[str, list[str]]
+    # The columns that `.` passes over, because they are absorbed or are the weights.
+    taken: Sequence[Hashable] = ()
 
     @cached_property
     def side(self) -> Side:
-        return sides(self.formula, Variables.of(self.frame), ChainMap(self.namespace, caller_namespace()))[1]
+        return sides(self.formula, Variables.of(self.frame), ChainMap(self.namespace, caller_namespace()), self.taken)[
+            1
+        ]
 
     @property
     def design_info(self) -> DesignInfo:
+        if self.side.names != list(self.orig_exog.columns):
+            raise ValueError(
+                "statsmodels' tables by term do not allow for absorbed effects. Use hd_global_test(terms)."
+            )
         return self.side.design_info
 
     @property
@@ -78,6 +87,9 @@ class OLS(linear_model.OLS):
     It takes the arguments of ``statsmodels.api.OLS``. With fewer columns than rows it gives the same fit. Otherwise
     it gives the coefficients of smallest norm, and builds no p x p matrix unless one is asked for.
 
+    ``absorb`` takes the labels of factors, one column each, whose effects are fitted and not reported. They hold the
+    intercept, and ``exog`` may then be None. Such a model also takes ``weights``.
+
     Examples
     --------
     >>> import numpy as np, statsmodels_hd as smhd
@@ -86,11 +98,17 @@ class OLS(linear_model.OLS):
     (500,)
     """
 
+    def __new__(cls, *args: Any, **kwargs: Any) -> "OLS":
+        from .absorbed import AbsorbedOLS  # It is a subclass.
+
+        return super().__new__(cls if kwargs.get("absorb") is None else AbsorbedOLS)
+
     def __init__(
         self, endog: Any, exog: Any = None, missing: str = "none", hasconst: bool | None = None, **kwargs: Any
     ) -> None:
+        kwargs.pop("absorb", None)
         index = next((data.index for data in (endog, exog) if isinstance(data, pd.Series | pd.DataFrame)), None)
-        super().__init__(_numeric(endog, index), _numeric(exog, index), missing=missing, hasconst=hasconst, **kwargs)
+        super().__init__(numeric(endog, index), numeric(exog, index), missing=missing, hasconst=hasconst, **kwargs)
 
     def fit(
         self,
@@ -139,9 +157,15 @@ class OLS(linear_model.OLS):
             numbered = variables.frame.copy(deep=False)
             numbered[_POSITION] = np.arange(len(numbered))
             variables = variables.take(numbered.loc[subset][_POSITION].to_numpy())
-        frame = variables.frame
+        frame, taken = variables.frame, []
+        for name in ("absorb", "weights") if kwargs.get("absorb") is not None else ():
+            if are_names(given := kwargs.get(name), len(frame)):
+                kwargs[name] = named_labels(frame, given, name)
+                taken += list(kwargs[name].columns)
+            elif given is not None:
+                kwargs[name] = read_labels(given, frame.index, True, name)
         try:
-            left, right = sides(formula, variables, _namespace(kwargs.pop("eval_env", None)))
+            left, right = sides(formula, variables, _namespace(kwargs.pop("eval_env", None)), taken)
             y, x = left.build(variables), right.build(variables)
         except PatsyError as error:
             if "Index mismatch" not in error.message:
@@ -155,7 +179,7 @@ class OLS(linear_model.OLS):
                 f"The response must be one numeric column, and it gives {len(left.names)}: {listing(left.names)}. "
                 "Convert a boolean or text response to numbers."
             )
-        dropped = np.isnan(y).any(axis=1) | np.isnan(x).any(axis=1)
+        dropped = np.asarray(np.isnan(y).any(axis=1) | np.isnan(x).any(axis=1))
         if dropped.any() and (kwargs.get("missing", "drop") != "drop" or dropped.all()):
             culprits = pd.Index(left.names + right.names)[np.isnan(np.hstack([y, x])).any(axis=0)]
             raise ValueError(
@@ -170,8 +194,11 @@ class OLS(linear_model.OLS):
             raise ValueError(f"There are infinite values in {listing(pd.Index(right.names)[infinite])}. Replace them.")
         index = frame.index[~dropped]
         endog, exog = pd.DataFrame(y, index, left.names), pd.DataFrame(x, index, right.names, copy=False)
-        kwargs["missing"] = "none"
+        if kwargs.get("absorb") is not None:
+            kwargs |= {name: kwargs[name][~dropped] for name in ("absorb", "weights") if kwargs.get(name) is not None}
+        kwargs["missing"] = "none" if kwargs.get("absorb") is None else kwargs.get("missing", "drop")
         model = cls(endog, exog, *args, **kwargs)
+        dropped[np.flatnonzero(~dropped)[getattr(model.data, "missing_row_idx", [])]] = True
         stock, model.data = model.data, FormulaData.__new__(FormulaData)
         model.data.__dict__.update(
             stock.__dict__,
@@ -179,6 +206,7 @@ class OLS(linear_model.OLS):
             frame=variables.stored(),
             namespace=left.namespace | right.namespace,
             side=right,
+            taken=taken,
             term_columns=right.term_columns,
             missing_row_idx=np.flatnonzero(dropped).tolist(),
         )
@@ -190,27 +218,6 @@ def _namespace(eval_env: Any) -> Mapping[str, Any]:
     if eval_env is None or isinstance(eval_env, int):
         return {} if eval_env == -1 else caller_namespace(max((eval_env or 0) - 1, 0))
     return eval_env if isinstance(eval_env, Mapping) else eval_env.namespace
-
-
-def _numeric(data: Any, index: pd.Index | None = None) -> Any:
-    """Data in plain floats, where statsmodels would stumble over their container or type. `index` labels their rows."""
-    if is_table(table := to_pandas(data)) and not isinstance(data, np.ndarray):
-        table = Variables.of(table).flat("exog")[0]
-    if index is not None and not is_labelled(data) and hasattr(table, "set_axis") and len(table) == len(index):
-        table = table.set_axis(index)
-    data = table
-    if isinstance(data, pd.DataFrame):
-        if all(isinstance(dtype, np.dtype) and dtype.kind in "iuf" for dtype in set(data.dtypes.to_numpy())):
-            return data
-        columns = [_numeric(data.iloc[:, position]).to_numpy() for position in range(data.shape[1])]
-        return pd.DataFrame(np.array(columns).T, data.index, data.columns)
-    if not isinstance(data, pd.Series):
-        return data
-    numbers = as_numbers(data)
-    if numbers is None:
-        check_labels(data, named=False)
-        raise TypeError(f"Column {data.name!r} does not hold numbers. Code it as dummies, or use statsmodels_hd.ols.")
-    return numbers
 
 
 def ols(formula: str, data: Table, subset: Any = None, drop_cols: Any = None, *args: Any, **kwargs: Any) -> OLS:
@@ -228,7 +235,9 @@ def ols(formula: str, data: Table, subset: Any = None, drop_cols: Any = None, *a
     drop_cols : None
         Not supported; remove terms with ``-``.
     *args, **kwargs
-        Passed to `OLS`. Rows with missing values are dropped unless ``missing="raise"``.
+        Passed to `OLS`. ``absorb`` names the factors whose effects are fitted and not reported, as in
+        ``absorb=["worker", "firm:year"]``, and ``weights`` may then name a column.
+        Rows with missing values are dropped unless ``missing="raise"``.
 
     Returns
     -------

@@ -77,6 +77,9 @@ class HDOLSResults(HDMethods, OLSResults):
         """As in statsmodels. A wide fit records the choice, and computes the covariance only when it is needed."""
         if not self._wide:
             return super().get_robustcov_results(cov_type, use_t, **kwargs)
+        return self._record_covariance(cov_type, use_t, kwargs)
+
+    def _record_covariance(self, cov_type: str, use_t: bool | None, kwargs: dict[str, Any]) -> "HDOLSResults":
         results = self if kwargs.pop("use_self", False) else type(self)(self.model, self.params)
         use_t = self.use_t if use_t is None else use_t
         if cov_type.lower() == "hac":

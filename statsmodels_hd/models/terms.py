@@ -97,8 +97,8 @@ def warn_of_bar(code: str) -> None:
     match _expression(code) if "|" in code else None:
         case ast.BinOp(op=ast.BitOr()):
             warn(
-                f"In {code!r}, | is Python's bitwise or, and does not absorb fixed effects as in fixest. Write those "
-                "as + C(name). If you mean the bitwise or, write it inside I()."
+                f"In {code!r}, | is Python's bitwise or, and does not absorb fixed effects as in fixest. For that, "
+                "pass absorb=['name'] to statsmodels_hd.ols. If you mean the bitwise or, write it inside I()."
             )
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from pandas.api import types
 
 from ..shared.messages import listing, warn
+from .variables import Variables, is_labelled, is_table, to_pandas
 
 _NUMBER = re.compile(r"\s*[<>]?\s*[-+−]?[$€£]?\s*\d[\d\s.,']*([eE][-+]?\d+)?\s*[%$€£]?\s*|\s*[-+]?[.,]\d+\s*")
 _MANY_LEVELS = 20
@@ -99,3 +100,47 @@ def require_unique(names: pd.Index, owner: str) -> None:
     if not names.is_unique:
         repeated = [repr(name) for name in names[names.duplicated()].unique()]
         raise ValueError(f"{owner} has duplicate column names: {listing(repeated)}. Rename them or drop the copies.")
+
+
+def numeric(data: Any, index: pd.Index | None = None) -> Any:
+    """Data in plain floats, where statsmodels would stumble over their container or type. `index` labels their rows."""
+    if is_table(table := to_pandas(data)) and not isinstance(data, np.ndarray):
+        table = Variables.of(table).flat("exog")[0]
+    if index is not None and not is_labelled(data) and hasattr(table, "set_axis") and len(table) == len(index):
+        table = table.set_axis(index)
+    data = table
+    if isinstance(data, pd.DataFrame):
+        if all(isinstance(dtype, np.dtype) and dtype.kind in "iuf" for dtype in set(data.dtypes.to_numpy())):
+            return data
+        columns = [numeric(data.iloc[:, position]).to_numpy() for position in range(data.shape[1])]
+        return pd.DataFrame(np.array(columns).T, data.index, data.columns)
+    if not isinstance(data, pd.Series):
+        return data
+    numbers = as_numbers(data)
+    if numbers is None:
+        check_labels(data, named=False)
+        raise TypeError(f"Column {data.name!r} does not hold numbers. Code it as dummies, or use statsmodels_hd.ols.")
+    return numbers
+
+
+def as_matrix_of_numbers(endog: Any, exog: Any) -> tuple[pd.Series, pd.DataFrame, bool]:
+    """A response and its regressors with one index, and whether either came as a table."""
+    index = next((data.index for data in (endog, exog) if isinstance(data, pd.Series | pd.DataFrame)), None)
+    y, x = numeric(endog, index), numeric(exog, index)
+    named = any(isinstance(data, pd.Series | pd.DataFrame) for data in (y, x))
+    y = (
+        y
+        if isinstance(y, pd.DataFrame)
+        else y.to_frame(y.name or "y")
+        if isinstance(y, pd.Series)
+        else pd.DataFrame(np.asarray(y), index).rename(columns={0: "y"})
+    )
+    if y.shape[1] != 1:
+        raise ValueError(f"The fit has {y.shape[1]} responses. Fit one response at a time.")
+    if not isinstance(x, pd.Series | pd.DataFrame):
+        x = pd.DataFrame(np.empty((len(y), 0)) if x is None else np.asarray(x), y.index).rename(
+            columns=lambda at: f"x{at + 1}"
+        )
+    if not x.index.equals(y.index):
+        raise ValueError("The indexes of endog and exog are not aligned.")
+    return y.iloc[:, 0].astype(float), pd.DataFrame(x).astype(float), named

@@ -8,6 +8,7 @@ from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.regression.linear_model import GLS, OLS, WLS
 
 from ..shared.types import Fitted
+from .absorbed import AbsorbedFit, from_linearmodels
 from .fit import Fit
 from .generalized import GLMFit, LogitFit, PoissonFit
 from .linear import GLSFit, WLSFit
@@ -24,6 +25,8 @@ ADAPTERS: dict[type, type[Fit]] = {
 
 def read_fit(results: Fitted, argument: str = "results") -> Fit:
     """Check that `results` is a fit that the methods can work from."""
+    if type(results).__module__.startswith("linearmodels") and hasattr(results, "params"):
+        results = from_linearmodels(results)
     inner = results._results if isinstance(results, ResultsWrapper) else results
     if not isinstance(inner, Results):
         hint = " Call .fit() on the model first." if hasattr(inner, "fit") else ""
@@ -48,6 +51,6 @@ def read_fit(results: Fitted, argument: str = "results") -> Fit:
             f"The data of {argument} were removed (by remove_data() or save(remove_data=True)), and every method "
             "needs them. Fit the model again."
         )
-    fit = ADAPTERS[stock[0]](inner)
+    fit = (AbsorbedFit if hasattr(model, "factors") else ADAPTERS[stock[0]])(inner)
     fit.check()
     return fit

@@ -51,7 +51,7 @@ def added_terms(fit: Fit, formula: str, argument: str, *, with_model: bool) -> T
 
 def _by_patsy(fit: Fit, formula: str, variables: Variables, argument: str, with_model: bool) -> Terms:
     # Here `.` means the columns that the model does not use.
-    description = parse(formula, variables.names, {*mentioned(fit.formula or ""), *fit.names, *fit.terms})
+    description = parse(formula, variables.names, {*mentioned(fit.formula or ""), *fit.names, *fit.terms, *fit.taken})
     if description.lhs_termlist:
         raise ValueError(f"{argument} takes a formula's right-hand side only, as in 'x1 + C(site)'.")
     added = dict.fromkeys(term for term in description.rhs_termlist if term.factors)
@@ -63,7 +63,7 @@ def _by_patsy(fit: Fit, formula: str, variables: Variables, argument: str, with_
 
 def _model_terms(fit: Fit, variables: Variables) -> list[patsy.Term]:
     if fit.formula is not None and not fit.by_formulaic:
-        return parse(fit.formula, variables.names).rhs_termlist
+        return parse(fit.formula, variables.names, fit.taken).rhs_termlist
     plain = [patsy.Term([ColumnFactor(name)]) for name in [*fit.names, *fit.terms] if name in variables.names]
     return [patsy.INTERCEPT] * bool(fit.model.k_constant) + plain
 

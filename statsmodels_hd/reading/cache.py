@@ -22,7 +22,7 @@ def _fingerprint(fit: Fit) -> bytes:
     """A digest of the regressors, which may be a view of an array that the user has written to since."""
     digest = hashlib.blake2b(digest_size=16)
     exog = fit.exog
-    for rows in slices(len(exog), max(2**18 // exog.shape[1], 256)):
+    for rows in slices(len(exog), max(2**18 // max(exog.shape[1], 1), 256)):
         # Sums of bit patterns wrap around but never round, so a change in a column of any scale shows.
         bits = exog[rows].view(f"u{exog.itemsize}") if exog.itemsize <= 8 else exog[rows]
         digest.update(bits.sum(axis=0).tobytes() + bits.sum(axis=1).tobytes())

@@ -1,6 +1,6 @@
 """Named columns, and finding them by name, formula term, position or mask."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Integral
@@ -34,6 +34,8 @@ class Columns:
     owner: str = "the model"
     # Their positions in the model, if they all come from it.
     positions: IntArray | None = None
+    # The absorbed factors whose dummies are among them.
+    factors: tuple[Hashable, ...] = ()
     # The decompositions of an added block given the whole model, which calls with the same Columns share.
     geometries: dict[bool, Geometry] = field(default_factory=dict)
 

@@ -1,5 +1,6 @@
 """A statsmodels result as the methods see it, whichever version of statsmodels made it."""
 
+from collections.abc import Hashable, Sequence
 from functools import cached_property
 from types import ModuleType
 from typing import Any, ClassVar
@@ -45,6 +46,21 @@ class Fit:
     def whitener(self) -> FloatArray | None:
         """Root weights, or for correlated errors the inverse Cholesky factor."""
         return None
+
+    @property
+    def factors(self) -> dict[Hashable, tuple[IntArray, pd.Index]]:
+        """The codes and the levels of each absorbed factor."""
+        return {}
+
+    @property
+    def notes(self) -> list[str]:
+        """What the model itself has to report."""
+        return []
+
+    @property
+    def taken(self) -> Sequence[Hashable]:
+        """The columns that `.` passes over in the model's formula."""
+        return getattr(self.model.data, "taken", ())
 
     def linearized(self, design: Design, published: bool) -> Design:
         """The linear question that stands for this one."""

@@ -32,7 +32,9 @@ def model_data(fit: Fit, argument: str) -> tuple[Variables, IntArray]:
     rows = np.arange(len(variables.frame)) if rows is None else rows
     for then, now in _then_and_now(fit, variables):
         before, after = then.to_numpy(dtype=float), now.reindex(columns=then.columns).to_numpy(dtype=float)[rows]
-        same = np.isclose(after, before, rtol=0, atol=1e-9 * np.nanmax(np.abs(before), axis=0), equal_nan=True)
+        same = np.isclose(
+            after, before, rtol=0, atol=1e-9 * np.nanmax(np.abs(before), axis=0, initial=0.0), equal_nan=True
+        )
         if not same.all():
             raise ValueError(
                 f"The model's data have changed since the fit, in {listing(then.columns[~same.all(axis=0)])}, so their "
@@ -61,7 +63,7 @@ def _evaluated(fit: Fit, variables: Variables, side: int) -> pd.DataFrame | None
         return None
     if fit.by_formulaic:
         return with_formulaic(fit.formula, variables, fit.namespace)[side]
-    description = parse(fit.formula, variables.names)
+    description = parse(fit.formula, variables.names, fit.taken)
     built = Side(description.rhs_termlist if side else description.lhs_termlist, variables, fit.namespace)
     return pd.DataFrame(built.build(variables), columns=built.names, copy=False)
 

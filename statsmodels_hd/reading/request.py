@@ -1,5 +1,6 @@
 """From a fit and the user's arguments to a Design."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -16,7 +17,7 @@ from ..shared.arguments import check_coefficients
 from ..shared.memory import require
 from ..shared.messages import NotApplicableError, Notes, listing, plural
 from ..shared.types import BlockLike, BoolArray, CellsLike, CoefficientsLike, Fitted, FloatArray, IntArray, Selection
-from . import cache
+from . import cache, factors
 from .adapters import read_fit
 from .columns import Columns
 from .intercept import constant_columns, implies_intercept
@@ -39,10 +40,10 @@ class Request:
         argument: str = "results",
     ) -> None:
         self.fit = fit = read_fit(results, argument)
-        self.notes, self.published = Notes(), published
+        self.notes, self.published = Notes(fit.notes), published
         self.model = Columns(Block(fit.exog), fit.names, fit.terms, positions=np.arange(len(fit.names)))
         self.constant = constant_columns(fit.exog)
-        self.implied_intercept = not self.constant.any() and implies_intercept(fit)
+        self.implied_intercept = not (self.constant.any() or fit.factors) and implies_intercept(fit)
         self._check_terms()
         self.added = add is not None
         # What can be tested: the added block if there is one, and otherwise the model's columns.
@@ -66,14 +67,16 @@ class Request:
     def _describe_fit(self) -> None:
         fit, rows = self.fit, self.candidates.block.rows
         if fit.whitener is not None:
-            self.notes.add(f"Computed on the whitened data of the {type(fit.model).__name__} fit.")
+            self.notes.add(
+                f"Computed on the whitened data of the {'weighted' if fit.factors else type(fit.model).__name__} fit."
+            )
         if fit.used is not None:
             self.notes.add(f"Left out {plural(len(fit.model.endog) - fit.nobs, 'row')} of weight zero.")
         if self.constant.sum() > 1:
             self.notes.add(f"The constant columns {listing(fit.names[self.constant])} count as one intercept.")
         if self.implied_intercept:
             self.notes.add("The model's columns add up to a constant, which is kept as an intercept.")
-        elif not self.constant.any() and self.cells is None:
+        elif not (self.constant.any() or fit.factors) and self.cells is None:
             self.notes.add("The model has no intercept, so a mean other than zero counts as signal.")
         if rows is not None and fit.errors.clusters is None and np.bincount(rows).max() > 1:
             self.notes.warn(
@@ -85,7 +88,7 @@ class Request:
         """The model's columns that a selection names."""
         chosen = np.zeros(len(self.fit.names), dtype=bool)
         if selection is not None:
-            chosen[self.model.find(selection, argument)] = True
+            chosen[self.model.find(factors.separate(self.fit, selection)[1], argument)] = True
         return chosen
 
     def refuse_with_add(self, **arguments: object) -> None:
@@ -108,7 +111,9 @@ class Request:
             )
         if terms is not None:
             # In the user's order, which an array of null values follows.
-            return self.split_at(self.model.find(terms, "terms"))
+            named, rest = factors.separate(self.fit, terms)
+            tested, kept = self.split_at(self.model.find(rest, "terms"))
+            return factors.with_factors(self.fit, tested, named) if named else tested, kept
         return self.split_at(np.flatnonzero(~(self.constant | self.mask(controls, "controls"))))
 
     def split_at(self, tested: IntArray) -> tuple[Columns, BoolArray]:
@@ -123,7 +128,11 @@ class Request:
         candidates = self.candidates
         found = np.zeros(len(candidates.names), dtype=bool)
         for term, columns in candidates.terms.items():
-            if len(columns) > 1 and self.constant.any() and all("[T." in name for name in columns):
+            if (
+                len(columns) > 1
+                and (self.constant.any() or self.fit.factors)
+                and all("[T." in name for name in columns)
+            ):
                 positions = candidates.lookup(columns, "terms")[0]
                 dummies = candidates.block.take(positions).dense()
                 if (dummies.sum(axis=1) == 1).all() and np.isin(dummies, (0, 1)).all():
@@ -137,27 +146,31 @@ class Request:
     ) -> Design:
         """Test some columns, given the `kept` columns of the model, the cells, and possibly more."""
         fit = self.fit
-        has_level = self.implied_intercept or (kept & self.constant).any() or self.cells is not None
-        others = kept & ~self.constant
-        control_names: list[object] = ["intercept"] * bool(has_level) + list(fit.names[others])
+        has_level = bool(
+            self.implied_intercept or fit.factors or (kept & self.constant).any() or self.cells is not None
+        )
+        others, absorbed = kept & ~self.constant, [name for name in fit.factors if name not in tested.factors]
+        control_names: list[object] = ["intercept"] * has_level
+        control_names += [*(f"{name} effects" for name in absorbed), *fit.names[others]]
         if self.cells is not None:
             control_names.append(f"the means of {len(self.cells.labels)} cells")
         if also_kept is not None:
             control_names += list(also_kept.names)
 
-        def projection(whitener: FloatArray | None) -> Projection:
-            level = as_piece(np.ones((fit.nobs, 1)), whitener)[:, 0] if has_level else None
-            return Projection.from_columns(as_piece(self._control_columns(others, also_kept), whitener), level)
+        def projection(columns: BoolArray = others, names: Sequence[Hashable] = absorbed) -> Projection:
+            return factors.projection(fit, self._control_columns(columns, also_kept), has_level, names, self.notes)
 
+        large = set(tested.factors) & set(factors.large_factors(fit))
+        whole = projection(~self.constant, list(fit.factors)) if large else None
         coefficients = check_coefficients(value, tested.names, "value")
         geometries: dict[bool, Geometry]
         if self.added and tested is self.candidates and self.cells is None and also_kept is None:
-            controls, geometries = projection(fit.whitener), tested.geometries
+            controls, geometries = projection(), tested.geometries
         elif tested.positions is None or also_kept is not None:
-            controls, geometries = projection(fit.whitener), {}
+            controls, geometries = projection(), {}
         else:
             key = (tested.positions.tobytes(), kept.tobytes(), self.cells and self.cells.codes.tobytes())
-            controls, geometries = cache.shared(fit, key, lambda: projection(fit.whitener))
+            controls, geometries = cache.shared(fit, key, projection)
         design = Design(
             response=fit.response,
             y=as_piece(fit.endog[:, None], fit.whitener)[:, 0],
@@ -171,6 +184,7 @@ class Request:
             value=coefficients if coefficients.any() else None,
             steps=binary_steps(fit.endog, fit.whitener),
             added=self.added,
+            whole=whole,
             notes=Notes(self.notes),
             geometries=geometries,
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -40,6 +41,8 @@ class CoefficientsResult(HDResult):
     lower: FloatArray = field(init=False)
     upper: FloatArray = field(init=False)
 
+    _shown: ClassVar[tuple[str, ...]] = ("estimate", "sd", "df", "statistic", "pvalue")
+
     def __post_init__(self) -> None:
         self.notes, self.statistic = list(self.notes), (self.estimate - self.value) / self.sd
         self.pvalue = np.maximum(2 * stats.t.sf(np.abs(self.statistic), self.df), TINY)
@@ -62,7 +65,7 @@ class CoefficientsResult(HDResult):
 
     def summary_frame(self, xname: Sequence[str] | None = None, alpha: float | None = None) -> pd.DataFrame:
         """One row for each coefficient. `xname` replaces their names."""
-        columns = {name: getattr(self, name) for name in ("estimate", "sd", "df", "statistic", "pvalue")}
+        columns = {name: getattr(self, name) for name in self._shown}
         columns |= dict(zip(("lower", "upper"), self.conf_int(alpha).T, strict=True))
         return pd.DataFrame(
             columns, pd.Index(self.names, tupleize_cols=False) if xname is None else np.atleast_1d(xname)
@@ -76,7 +79,7 @@ class CoefficientsResult(HDResult):
         return HDResult.summary(replace(self, names=names, alpha=alpha or self.alpha), title=title)
 
     def _figures(self, alpha: float | None) -> dict[str, object]:
-        return {"Intervals": f"{100 * (1 - self.alpha):.6g}%, from the t distribution"}
+        return {"Intervals": f"{100 * (1 - self.alpha):.6g}%"}
 
     def _more_tables(self) -> list[Table]:
         return [Table.of_frame(self.summary_frame())]

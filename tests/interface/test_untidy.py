@@ -47,6 +47,7 @@ WITH_A_BLOCK = {
     "hd_summary": lambda fit, **block: fit.hd_summary(**block, **DRAWS).summary_frame()["pvalue"].dropna(),
 }
 METHODS = WITH_A_BLOCK | {
+    "variance_components": lambda fit: fit.variance_components(["a", "kind"]).share[:3],
     "het_test_cvt": _pvalue("het_test_cvt", **DRAWS),
     "het_test_alrt": _pvalue("het_test_alrt", **DRAWS),
     "compare_beta_test": lambda fit: [fit.compare_beta_test(_other(), terms="a").pvalue],
@@ -171,7 +172,9 @@ class TestOwnColumns:
         function = getattr(smhd, method)
         model = smf.ols("y ~ age + a", frame)
         arguments = [model.fit()] if "other" in inspect.signature(function).parameters else []
-        arguments += {"hd_set_test": [{"a": "a"}], "hd_sequential_test": [["a"]]}.get(method, [])
+        arguments += {"hd_set_test": [{"a": "a"}], "hd_sequential_test": [["a"]], "variance_components": ["a"]}.get(
+            method, []
+        )
         removed = smf.ols("y ~ age + a", frame).fit()
         removed.remove_data()
         text = frame.assign(c=frame["c"].astype(str).str.replace(".", ","))

@@ -42,6 +42,7 @@ def results():
         "coefficients": one.coef_ci(),
         "finite-sample norm": one.norm_beta_ci(calibration="finite-sample"),
         "robust comparison": one.compare_beta_test(two),
+        "components": one.variance_components([ODD, "u"]),
         "summary": one.hd_summary(**draws),
     }
 
@@ -51,7 +52,7 @@ def readings(result):
     if isinstance(result, smhd.HDSummary):
         return [figure for part in result.results.values() for figure in readings(part)]
     if isinstance(result, smhd.CoefficientsResult):
-        return result.summary_frame(alpha=0.2).to_numpy().ravel().tolist()
+        return result.summary_frame(alpha=0.2).fillna(0).to_numpy().ravel().tolist()
     if isinstance(result, smhd.HDIntervalResult):
         return [result.estimate, result.pvalue, *result.sd.tolist(), *result.conf_int(0.2)[0].tolist()]
     return [*result, float(result.critical_value(0.2))]

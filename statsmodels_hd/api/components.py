@@ -1,0 +1,79 @@
+"""variance_components, and the sample on which they are identified."""
+
+import numpy as np
+import pandas as pd
+
+from ..geometry.connected import leave_out_rows
+from ..intervals import components
+from ..models.factors import named_labels
+from ..models.variables import Variables
+from ..reading.factors import read_panel
+from ..reading.request import Request
+from ..results.components import ComponentsResult
+from ..shared.arguments import check_alpha
+from ..shared.types import Fitted, Selection, Table
+from .docstrings import documented
+
+
+@documented()
+def variance_components(results: Fitted, terms: Selection, alpha: float = 0.05) -> ComponentsResult:
+    """The variance of each term's effects over the rows, and their covariances, corrected for bias by leaving out.
+
+    The estimates are unbiased under any variances of the errors. A clustered fit leaves out whole clusters.
+
+    Parameters
+    ----------
+    terms : list
+        Absorbed factors or terms of the formula. The rest of the model is fitted, and is no part of any component.
+    alpha : float
+        One minus the confidence level.
+
+    Returns
+    -------
+    ComponentsResult
+
+    Examples
+    --------
+    Firms have no effect here, and the plug-in estimate says that they do:
+
+    >>> import numpy as np, pandas as pd, statsmodels_hd as smhd
+    >>> rng = np.random.default_rng(0)
+    >>> panel = pd.DataFrame({"worker": np.arange(3000) // 3, "firm": rng.integers(0, 300, 3000)})
+    >>> panel["y"] = rng.normal(size=1000)[panel["worker"]] + rng.normal(size=3000)
+    >>> fit = smhd.ols("y ~ 1", smhd.leave_out_sample(panel, ["worker", "firm"]), absorb=["worker", "firm"]).fit()
+    >>> fit.variance_components(["worker", "firm"]).summary_frame().round(2)[:2]
+                 estimate  conventional  share    sd  lower  upper
+    var(worker)      0.93          1.32   0.48  0.05   0.84   1.03
+    var(firm)       -0.01          0.15  -0.00  0.02  -0.04   0.03
+    """
+    request = Request(results)
+    return components.variance_components(
+        read_panel(request.fit, request.model, terms, request.notes), check_alpha(alpha)
+    )
+
+
+def leave_out_sample(data: Table, factors: Selection) -> pd.DataFrame:
+    """The rows on which `variance_components` is identified.
+
+    That is the connected set with most levels of the second factor, less the levels of the first whose removal would
+    disconnect it, and less those seen once. A further factor is treated like the second.
+
+    Parameters
+    ----------
+    data : DataFrame
+        The panel. Drop the rows with gaps in the model's variables first.
+    factors : list of str
+        The factors, such as ``["worker", "firm"]``: first the one whose levels move between those of the others.
+
+    Returns
+    -------
+    DataFrame
+        Those rows of `data`, in their order. Rows without a label are left out.
+    """
+    frame = Variables.of(data).frame
+    labels = named_labels(frame, factors, "factors")
+    complete = np.flatnonzero(labels.notna().all(axis=1))
+    rows = complete[leave_out_rows([pd.factorize(column.iloc[complete])[0] for _, column in labels.items()])]
+    if not len(rows):
+        raise ValueError("No rows are left: too few levels of the first factor link those of the others.")
+    return frame.iloc[rows]

@@ -1,0 +1,91 @@
+"""The leave-out estimate of a quadratic form in the coefficients, and its variance (Kline, Saggio and Sølvsten 2020).
+
+From y'By it subtracts (y - ȳ)'De, where D has the blocks B M⁻¹ of each unit. M⁻¹e is the unit's error of prediction
+from all the others, so this needs no more than a leverage below one. The estimate is y'Cy for a hollow C.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..shared.types import FloatArray
+from .block_diagonal import BlockDiagonal
+
+Operator = Callable[[FloatArray], FloatArray]
+
+_SINGULAR = 1e-8
+_PROBES = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Form:
+    """B as an operator on columns, and D. `split` counts the clusters whose rows had to be left out singly."""
+
+    times: Operator
+    d: FloatArray
+    split: int
+
+
+class LeaveOut:
+    """For a response, the direction of its intercept, the operator M, and the blocks of M."""
+
+    def __init__(
+        self, units: BlockDiagonal, maker: FloatArray, remove: Operator, y: FloatArray, level: FloatArray
+    ) -> None:
+        self.units, self.maker, self.remove = units, maker, remove
+        self.level = level[:, None] / np.linalg.norm(level)
+        self.y = self._centred(y[:, None])
+        self.resid = remove(self.y)
+        self._inverse, self._root = (units.power(maker, power, _SINGULAR) for power in (-1, -0.5))
+        self._null = units.identity - units.product(maker, self._inverse)
+
+    def _centred(self, columns: FloatArray) -> FloatArray:
+        return columns - self.level @ (self.level.T @ columns)
+
+    def form(self, times: Operator, blocks: FloatArray) -> Form:
+        """Where a cluster holds a whole effect that B involves, it cannot be left out, and its rows are, one by one."""
+        units = self.units
+        sizes, hidden = units.traces(blocks, blocks), units.traces(blocks, self._null, blocks)
+        split = hidden > 1e-8 * sizes + 1e-12 * sizes.mean()
+        levels = self.maker * units.identity
+        by_row = np.divide(blocks, levels, out=np.zeros_like(blocks), where=levels > _SINGULAR)
+        return Form(
+            times, np.where(units.spread(split), by_row, units.product(blocks, self._inverse)), int(split.sum())
+        )
+
+    def bias(self, form: Form) -> float:
+        return float(np.sum(self.y * self.units.times(form.d, self.resid)))
+
+    def _hollow(self, form: Form, columns: FloatArray, resid: FloatArray) -> FloatArray:
+        """C times centred columns, whose residuals are given."""
+        mirrored = self.remove(self.units.times(self.units.transposed(form.d), columns))
+        return form.times(columns) - (self._centred(self.units.times(form.d, resid)) + mirrored) / 2
+
+    def covariance(self, forms: Sequence[Form]) -> tuple[FloatArray, FloatArray]:
+        """That of the estimates, and its part 2 tr(CΩCΩ). The whole is 4y'CΩCy less that part, and no less than it.
+
+        Ω has the squares of HC2 or CR2, and a cluster's mean square along the effects that it hides. The trace comes
+        from a few seeded draws.
+        """
+        units, rng = self.units, np.random.default_rng(0)
+        errors = units.times(self._root, self.resid)
+        squares = units.outer(errors, errors)
+        free = units.traces(units.identity - self._null)
+        hidden = self._null * units.spread(np.sqrt(units.traces(squares) / np.maximum(free, 1)))
+        omega = squares + units.product(hidden, hidden)
+
+        def gram(columns: FloatArray) -> FloatArray:
+            resid = self.remove(columns)
+            sides = [self._hollow(form, columns, resid) for form in forms]
+            return np.array([[np.vdot(a, b) for a in sides] for b in (units.times(omega, side) for side in sides)])
+
+        def draw(count: int) -> FloatArray:
+            signs = units.identity * units.spread(rng.choice([-1.0, 1.0], (count, len(free))))
+            shared = units.times(hidden, rng.choice([-1.0, 1.0], (len(errors), count)))
+            return self._centred(units.times(signs, errors)[..., 0].T + shared)
+
+        batch = _PROBES if len(errors) < 200_000 else 4
+        trace = 2 * sum(gram(draw(batch)) for _ in range(_PROBES // batch)) / np.float64(_PROBES)
+        values, vectors = np.linalg.eigh(4 * gram(self.y) - 2 * trace)
+        return trace + (vectors * np.maximum(values, 0.0)) @ vectors.T, np.asarray(trace)

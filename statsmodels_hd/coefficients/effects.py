@@ -1,0 +1,109 @@
+"""The test of absorbed factors with too many levels to be a block: from the two models' residual makers alone."""
+
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from ..calibration.nulls import DrawsNull, RatioNull
+from ..calibration.recentring import hollowing_diagonals, uninformative_squares
+from ..calibration.resampling import batch_sizes, permutations, resampled_pvalue, toss
+from ..calibration.wild import RowLaw
+from ..geometry.design import Design
+from ..geometry.full_fit import FullFit
+from ..geometry.sample import normalized
+from ..results.tests import AdaptiveTestResult, HDTestResult
+from ..shared.arguments import check_rng
+from ..shared.messages import NotApplicableError
+from ..shared.progress import Progress
+from ..shared.types import TINY, FloatArray
+from .options import Options
+
+# The draws of one call take up no more numbers than this, unless there are fewer than the least.
+_MOST_FLOATS, _LEAST_DRAWS = 2e8, 199
+
+
+def effects_test(design: Design, options: Options) -> HDTestResult:
+    """The F statistic. Its wild calibration draws the hollow form of the projection P between the two models."""
+    _check(design, options)
+    full = FullFit.of(design, "The test of absorbed effects", "Absorb fewer factors.")
+    p, k, name = len(full.scores), full.df, "F"
+    value = full.explained / p / full.variance
+    design.note_leverage_one(design.controls)
+    fields: dict[str, Any] = {
+        "calibration": options.calibration,
+        "nobs": design.nobs,
+        "null_hypothesis": "the tested effects are all equal, given the controls",
+        "context": design.context(),
+        "notes": design.notes,
+        "details": {"numerator_df": p, "denominator_df": k},
+    }
+    if options.calibration == "exact":
+        null = RatioNull(np.array([1 / p, 0]), np.array([0, 1 / k]), np.array([p, k], dtype=float))
+        fields |= {
+            "pvalue": max(stats.f.sf(value, p, k), TINY),
+            "assumptions": "independent normal errors of equal variance",
+        }
+        return HDTestResult(title="F test", statistic=value, statistic_name=name, method="f", null=null, **fields)
+    shares = _draws(full, options).clip(0, 1 - 1e-15)
+    draws = shares / (1 - shares) * k / p
+    errors = (
+        "independent errors of any shape, whose variances may differ"
+        if options.calibration == "wild"
+        else "exchangeable errors of any shape"
+    )
+    fields |= {"pvalue": (pvalue := resampled_pvalue(value, draws)), "n_resamples": len(draws), "assumptions": errors}
+    if options.method == "f":
+        return HDTestResult(
+            title="F test", statistic=value, statistic_name=name, method="f", null=DrawsNull.from_draws(draws), **fields
+        )
+    design.notes.add(
+        "The adaptive test has only its member 'f' here. The others need the spectrum or the norms of all the tested "
+        "dummies, which cannot be afforded at this size, and are left out."
+    )
+    return AdaptiveTestResult(
+        title="Adaptive global test",
+        statistic=pvalue,
+        statistic_name="p-value of its one member",
+        method="adaptive",
+        null=DrawsNull.from_draws(np.arange(1, len(draws) + 1) / (len(draws) + 1)),
+        member_pvalues={"f": (value, pvalue, "any direction, evenly")},
+        **fields,
+    )
+
+
+def _check(design: Design, options: Options) -> None:
+    if options.method not in ("adaptive", "f"):
+        raise NotApplicableError(
+            f"method={options.method!r} needs the spectrum of the tested dummies, which cannot be afforded at this "
+            "size. Use method='f', or the default."
+        )
+    if design.value is not None or design.cells is not None:
+        raise NotApplicableError("Absorbed effects of this size are tested without value= and cells=.")
+    if options.calibration == "wild" and design.errors.dependent:
+        raise NotApplicableError(
+            f"Absorbed effects of this size cannot be tested under cov_type={design.errors.cov_type!r}. Test them on a "
+            "fit with cov_type='HC1' if the rows are independent; variance_components() honours clusters."
+        )
+
+
+def _draws(full: FullFit, options: Options) -> FloatArray:
+    """Draws of the explained share e'Pe / e'e, moved by what the variances alone would make of it."""
+    design, rng = full.design, check_rng(options.rng)
+    controls, resid = design.controls, design.null_resid[None] / full.scale
+    count = options.n_resamples or _LEAST_DRAWS
+    if count > (affordable := max(int(_MOST_FLOATS / design.nobs), _LEAST_DRAWS)):
+        design.notes.add(f"Each draw is a fit of all the effects, so {affordable} were made in place of {count}.")
+        count = affordable
+    wild, law = options.calibration == "wild", RowLaw.of(design)
+    diagonal = hollowing_diagonals(controls, (controls.diagonal - full.projection.diagonal)[None])[0] * wild
+    centre, bar, shares = uninformative_squares(resid, law.slopes, None) @ diagonal, Progress(count, "draws", None), []
+    for size in batch_sizes(count, design.nobs, 2**21):
+        drawn, norms = normalized(
+            controls.remove(law(toss(rng, size, law.units)) if wild else permutations(resid[0], size, rng))
+        )
+        left = full.projection.remove(drawn)
+        explained = np.einsum("ij,ij->i", drawn, drawn - left)
+        shares.append(explained + centre - uninformative_squares(drawn, law.slopes, norms) @ diagonal)
+        bar.advance(size)
+    return np.concatenate(shares)

@@ -1,0 +1,186 @@
+"""Least squares on the dummies of some factors, and on other columns, without a dense matrix of dummies.
+
+The largest factor is removed by its group means. What that leaves of the rest, Z, has the Schur complement S = Z'Z,
+which is inverted if it is small enough, and otherwise solved by conjugate gradients.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+from scipy.sparse import csgraph
+from scipy.sparse.linalg import LinearOperator, cg
+
+from ..shared.memory import require, slices
+from ..shared.messages import NotApplicableError
+from ..shared.progress import Progress
+from ..shared.types import FloatArray, IntArray
+
+MOST_INVERTED = 4000
+PROBES = 200
+_ALIASED = 1e-10
+_BATCH_FLOATS = 2**22
+
+
+def dummies(codes: IntArray, values: FloatArray) -> sparse.csr_array:
+    return sparse.csr_array((values, codes, np.arange(len(codes) + 1)), (len(codes), codes.max() + 1))
+
+
+def connected_sets(first: IntArray, second: IntArray) -> IntArray:
+    """A label for each row. Rows that share a level of either factor have the same."""
+    count = first.max() + second.max() + 2
+    links = sparse.csr_array((np.ones(len(first)), (first, second + first.max() + 1)), (count, count))
+    return csgraph.connected_components(links, directed=False)[1][first]
+
+
+class Effects:
+    """The coefficients are stacked: the largest factor's, the other factors', and then those of `columns`.
+
+    Rows are multiplied by `root`. Matrices have a vector in each column.
+    """
+
+    def __init__(self, factors: Sequence[IntArray], root: FloatArray, columns: FloatArray | None = None) -> None:
+        order = sorted(range(len(factors)), key=lambda index: -factors[index].max())
+        self.factors, self.root, self.nobs = [factors[index] for index in order], root, len(root)
+        self.groups = self.factors[0]
+        parts = [dummies(codes, root) for codes in self.factors]
+        columns = np.empty((self.nobs, 0)) if columns is None else columns
+        # Centring saves digits, and would fill the dummies among the columns.
+        centres = columns.mean(axis=0) * (np.count_nonzero(columns, axis=0) > self.nobs / 2)
+        parts.append(sparse.csr_array((columns - centres) * root[:, None]))
+        edges = np.cumsum([0, *(part.shape[1] for part in parts)])
+        # The positions of each factor's coefficients, in the order given, and last those of the columns.
+        self.spans = [np.arange(edges[at], edges[at + 1]) for at in (*np.argsort(order), len(order))]
+        self.design, self.rest = sparse.hstack(parts, format="csr"), sparse.hstack(parts[1:], format="csr")
+        self.totals = np.bincount(self.groups, root**2)
+        sums = sparse.csr_array(parts[0].T @ self.rest)
+        self.means = sparse.csr_array(sparse.diags_array(1 / self.totals) @ sums)
+        gram = self.rest.T @ self.rest
+        schur = gram - sums.T @ self.means
+        varying = schur.diagonal() > _ALIASED * gram.diagonal()
+        self._scales = varying / np.sqrt(np.where(varying, schur.diagonal(), 1.0))
+        self._schur = sparse.csr_array(schur * self._scales * self._scales[:, None])
+        self.exact = len(varying) <= MOST_INVERTED
+
+    @cached_property
+    def _inverse(self) -> tuple[FloatArray, int]:
+        """A generalized inverse of S, and its rank."""
+        size = len(self._scales)
+        require(6 * size**2, f"Inverting the equations of {size} effects", "Absorb fewer factors.")
+        inverse = np.zeros((size, size))
+        if not self._scales.any():
+            return inverse, 0
+        factor, pivots, rank, _ = lapack.dpstrf(self._schur.toarray(), tol=_ALIASED, overwrite_a=True)
+        upper = np.triu(lapack.dpotri(factor[:rank, :rank])[0])
+        inverse[np.ix_(pivots[:rank] - 1, pivots[:rank] - 1)] = upper + np.triu(upper, 1).T
+        return inverse * self._scales * self._scales[:, None], rank
+
+    @cached_property
+    def rank(self) -> int:
+        """Without the inverse, only the ties of each factor to the largest are counted, which is exact for two."""
+        if self.exact:
+            return len(self.totals) + self._inverse[1]
+        return self.design.shape[1] - sum(len(np.unique(connected_sets(self.groups, f))) for f in self.factors[1:])
+
+    def solve(self, sums: FloatArray, norms: FloatArray | float = 0.0) -> FloatArray:
+        """Coefficients b with X'Xb = sums. `norms` are those of the vectors that were summed, if there were any."""
+        first, others = np.vsplit(sums, [len(self.totals)])
+        reduced = others - self.means.T @ first
+        if self.exact:
+            rest = self._inverse[0] @ reduced
+        else:
+            rest = self._iterate(reduced, np.maximum(np.linalg.norm(self._scales[:, None] * others, axis=0), norms))
+        return np.vstack([first / self.totals[:, None] - self.means @ rest, rest])
+
+    def _iterate(self, reduced: FloatArray, before: FloatArray) -> FloatArray:
+        scaled = reduced * self._scales[:, None]
+        # The equations are singular, so what is only rounding error in the sums must not be solved for.
+        sizes = np.maximum(np.linalg.norm(scaled, axis=0), 1e-3 * before).clip(1e-300)
+        product = LinearOperator((scaled.size,) * 2, lambda x: self._schur @ x.reshape(scaled.shape), dtype=float)
+        solution, failed = cg(product, (scaled / sizes).ravel(), rtol=0, atol=1e-9, maxiter=10 * len(scaled))
+        if failed:
+            raise NotApplicableError(
+                "The equations of the effects did not converge, as happens when very few rows link the levels. Keep "
+                "the well-connected part with statsmodels_hd.leave_out_sample()."
+            )
+        return solution.reshape(scaled.shape) * sizes * self._scales[:, None]
+
+    def coefficients(self, vectors: FloatArray) -> FloatArray:
+        return self.solve(
+            self.design.T @ vectors, 0.0 if self.exact else np.sqrt(np.einsum("ij,ij->j", vectors, vectors))
+        )
+
+    def remove(self, vectors: FloatArray) -> FloatArray:
+        fitted = self.design @ self.coefficients(vectors)
+        return np.subtract(vectors, fitted, out=fitted)
+
+    def probes(self, seed: int, noun: str) -> Iterator[FloatArray]:
+        """`PROBES` columns of random signs, in batches."""
+        rng, bar = np.random.default_rng(seed), Progress(PROBES, f"projections for {noun}", None)
+        for batch in slices(PROBES, min(max(_BATCH_FLOATS // self.nobs, 8), 50)):
+            yield 2.0 * rng.integers(0, 2, (self.nobs, batch.stop - batch.start), dtype=np.int8) - 1
+            bar.advance(batch.stop - batch.start)
+
+    @cached_property
+    def own_leverage(self) -> FloatArray:
+        """Each row's leverage in the largest factor alone."""
+        return self.root**2 / self.totals[self.groups]
+
+    @cached_property
+    def diagonal(self) -> FloatArray:
+        """m. From random projections it is M̂ / (M̂ + P̂), whose noise vanishes at both ends."""
+        if self.exact:
+            rows = np.arange(self.nobs)
+            levels = 1 - self.entries(rows, rows, [])[0]
+        else:
+            left, fitted = np.zeros((2, self.nobs))
+            for signs in self.probes(0, "the leverages"):
+                resid = self.remove(signs)
+                signs -= resid
+                left, fitted = left + np.einsum("ij,ij->i", resid, resid), fitted + np.einsum("ij,ij->i", signs, signs)
+            levels = left / (left + fitted)
+        return np.where(levels > 1e-9, levels, 0.0)
+
+    def entries(self, first: IntArray, second: IntArray, grams: Sequence[sparse.csr_array]) -> FloatArray:
+        """For these pairs of rows: the hat matrix, and θ'Gθ for each symmetric G, where θ takes y to the coefficients.
+
+        A row's column of θ is c at its own group, plus EΓ, with E = [-means; I] and Γ = S⁻z. The terms that cross the
+        two are doubled, so the caller must average each pair with its mirror image.
+        """
+        inverse, groups = self._inverse[0], self.groups
+        own = self.root / self.totals[groups]
+        values = np.zeros((1 + len(grams), len(first)))
+        same = groups[first] == groups[second]
+        values[0] = own[first] * self.root[second] * same
+        for form, gram in enumerate(grams, 1):
+            values[form] = own[first] * own[second] * gram[groups[first], groups[second]]
+        if not inverse.any():
+            return values
+        lift = sparse.vstack([-self.means, sparse.eye_array(len(inverse))], format="csr")
+        crossed = [sparse.csr_array(gram @ lift) for gram in grams]
+        middles = [inverse, *(inverse @ (lift.T @ part).toarray() @ inverse for part in crossed)]
+        order, bar = np.argsort(groups[first], kind="stable"), Progress(len(first), "leverages", None)
+        for batch in slices(len(order), _BATCH_FLOATS // 4 // len(inverse)):
+            pairs = order[batch]
+            left, right = first[pairs], second[pairs]
+            levels, local = np.unique(groups[left], return_inverse=True)
+            # z for the rows on the left, as a combination of rows of the identity and of a few group means.
+            mixing, means = (
+                sparse.hstack([self.rest[left], -dummies(local, self.root[left])], "csr"),
+                self.means[levels],
+            )
+            z = self.rest[right] - self.means[groups[right]] * self.root[right, None]
+            for form, middle in enumerate(middles):
+                dense = mixing[:, : len(middle)] @ middle + mixing[:, len(middle) :] @ (means @ middle)
+                values[form, pairs] += _row_products(z, dense)
+                for other, part in enumerate(crossed if form == 0 else (), 1):
+                    values[other, pairs] += 2 * own[right] * _row_products(part[groups[right]], dense)
+            bar.advance(len(pairs))
+        return values
+
+
+def _row_products(rows: sparse.sparray, dense: FloatArray) -> FloatArray:
+    entries = rows.tocoo()
+    return np.bincount(entries.row, entries.data * dense[entries.row, entries.col], len(dense)).astype(float)

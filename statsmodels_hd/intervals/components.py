@@ -1,0 +1,213 @@
+"""The variances and covariances, over the rows, of what some terms contribute to the response."""
+
+import math
+from collections.abc import Hashable
+from functools import partial
+from itertools import combinations
+
+import numpy as np
+from scipy import sparse
+
+from ..calibration.block_diagonal import BlockDiagonal, members_of
+from ..calibration.leave_out import LeaveOut, Operator
+from ..geometry.design import Panel
+from ..geometry.effects import PROBES, Effects
+from ..results.components import ComponentsResult
+from ..shared.memory import require
+from ..shared.messages import NotApplicableError, listing, plural
+from ..shared.types import FloatArray, IntArray
+
+_WAY_OUT = "Fit the model on the rows that statsmodels_hd.leave_out_sample(data, factors) returns."
+# Kline, Saggio and Sølvsten's threshold for the share of the largest eigenvalue in tr B².
+_DOMINANT = 0.1
+# How many times as noisy as the means of their own rows the effects of a poorly connected factor are.
+_THIN = 10.0
+_POWER_STEPS, _POWER_COLUMNS = 6, 4
+
+
+class _Term:
+    """What a term contributes to each row, less its mean, as a function of the stacked coefficients."""
+
+    def __init__(self, effects: Effects, positions: IntArray) -> None:
+        chosen = sparse.diags_array(np.isin(np.arange(effects.design.shape[1]), positions) * 1.0)
+        self.matrix = sparse.csr_array(sparse.diags_array(1 / effects.root) @ effects.design @ chosen)
+        self.matrix.eliminate_zeros()
+        self.count = len(positions)
+
+    def __call__(self, coefficients: FloatArray) -> FloatArray:
+        values = self.matrix @ coefficients
+        return values - values.mean(axis=0)
+
+    def back(self, columns: FloatArray) -> FloatArray:
+        return self.matrix.T @ (columns - columns.mean(axis=0))
+
+
+def _times(effects: Effects, first: _Term, second: _Term, columns: FloatArray) -> FloatArray:
+    """B, whose form is the sum of the products of two terms' contributions."""
+    coefficients = effects.coefficients(columns)
+    return effects.design @ effects.solve(first.back(second(coefficients)) + second.back(first(coefficients))) / 2
+
+
+def _exact_blocks(effects: Effects, units: BlockDiagonal, pairs: list[tuple[_Term, _Term]]) -> FloatArray:
+    """The blocks of M, and of B for each pair of terms."""
+    grams = [sparse.csr_array(a.matrix.T @ b.matrix + b.matrix.T @ a.matrix) / 2 for a, b in pairs]
+    blocks = effects.entries(*units.pairs, grams)
+    ones = np.ones((effects.nobs, 1))
+    for form, pair in enumerate(pairs, 1):
+        sums = [effects.design @ effects.solve(term.matrix.T @ ones) for term in pair]
+        blocks[form] -= units.outer(*sums) / effects.nobs
+    blocks[0] = units.identity - blocks[0]
+    return (blocks + units.transposed(blocks)) / 2
+
+
+def _random_blocks(
+    effects: Effects, units: BlockDiagonal, pairs: list[tuple[_Term, _Term]], y: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """The same from random projections, and the standard error that those give to each estimate of a bias."""
+    blocks = np.zeros((1 + len(pairs), len(units.identity)))
+    if units.singles:
+        blocks[0] = effects.diagonal
+    else:
+        whole = np.zeros(len(units.identity))
+        for signs in effects.probes(0, "the leverages"):
+            resid = effects.remove(signs)
+            blocks[0] += units.outer(resid, resid)
+            whole += units.outer(signs - resid, signs - resid)
+        blocks[0] = units.product(
+            units.power(whole + blocks[0], -0.5, 0), blocks[0], units.power(whole + blocks[0], -0.5, 0)
+        )
+    errors = units.times(units.power(blocks[0], -1, 1e-8), effects.remove(y[:, None]))
+    terms, samples = list(dict.fromkeys(term for pair in pairs for term in pair)), []
+    for signs in effects.probes(1, "the components"):
+        sides = {term: effects.design @ effects.solve(term.back(signs)) for term in terms}
+        for form, (a, b) in enumerate(pairs, 1):
+            blocks[form] += units.outer(sides[a], sides[b]) / PROBES
+        weights = units.outer(y[:, None], errors)
+        weighted = {term: units.times(weights, side) for term, side in sides.items()}
+        samples.append([np.einsum("ij,ij->j", sides[a], weighted[b]) for a, b in pairs])
+    return (blocks + units.transposed(blocks)) / 2, np.hstack(samples).std(axis=1) / math.sqrt(PROBES)
+
+
+def _require_identified(effects: Effects, terms: dict[Hashable, _Term]) -> None:
+    """Any coefficients must come back from their fitted values, up to what does not change a term's variance."""
+    coefficients = np.random.default_rng(0).normal(size=(effects.design.shape[1], 1))
+    coefficients /= np.sqrt((effects.design**2).sum(axis=0)).clip(1e-300)[:, None]
+    error = effects.coefficients(effects.design @ coefficients) - coefficients
+    for name, term in terms.items():
+        if np.linalg.norm(term(error)) > 1e-5 * np.linalg.norm(term(coefficients)):
+            raise NotApplicableError(
+                f"The effects of {name} are not identified: the rows fall into disconnected sets, or {name} is nested "
+                f"in another term or aliased with one. {_WAY_OUT} A term that is nested must be left out."
+            )
+
+
+def variance_components(panel: Panel, alpha: float) -> ComponentsResult:
+    effects, notes, n = panel.effects, panel.notes, panel.effects.nobs
+    terms = {name: _Term(effects, positions) for name, positions in panel.terms.items()}
+    _require_identified(effects, terms)
+    members = members_of(n, panel.errors.clusters)
+    require(30 * sum(rows.size * rows.shape[1] for rows in members), "Leaving out these clusters", "Use smaller ones.")
+    units, names = BlockDiagonal(members), [*((name, name) for name in terms), *combinations(terms, 2)]
+    labels = [f"var({a})" if a == b else f"cov({a}, {b})" for a, b in names]
+    pairs = [(terms[a], terms[b]) for a, b in names]
+    response = panel.y / effects.root
+    scale = float(np.std(response, ddof=1))
+    if not scale or effects.rank >= n:
+        raise NotApplicableError("variance_components needs a response that varies, and residual degrees of freedom.")
+    y = effects.root * (response - np.average(response, weights=effects.root**2)) / scale
+    if effects.exact:
+        blocks = _exact_blocks(effects, units, pairs)
+    else:
+        blocks, errors = _random_blocks(effects, units, pairs, y)
+        sizes = ", ".join(
+            f"{error * scale**2 / (n - 1):.2g} for {label}" for label, error in zip(labels, errors, strict=True)
+        )
+        notes.add(f"The leverages come from {PROBES} seeded random projections, whose standard error is {sizes}.")
+    if (fixed := units.diagonal(blocks[0]) < 1e-8).any():
+        raise NotApplicableError(
+            f"The leave-out estimate needs every leverage below one, and it is one in "
+            f"{plural(int(fixed.sum()), 'row')} ({listing(panel.row_labels[fixed])}): singletons, or the only link "
+            f"between some levels. {_WAY_OUT}"
+        )
+    leave_out = LeaveOut(units, blocks[0], effects.remove, y, effects.root)
+    forms = [
+        leave_out.form(partial(_times, effects, *pair), part) for pair, part in zip(pairs, blocks[1:], strict=True)
+    ]
+    if split := [label for label, form in zip(labels, forms, strict=True) if form.split]:
+        notes.add(
+            f"For {listing(split)}, {plural(max(form.split for form in forms), 'cluster')} cannot be left out, "
+            "since each holds a whole effect, as a stayer's match does. Their rows are left out singly, so an error "
+            "that those share counts as part of the effect."
+        )
+    for (name, term), form, part in zip(terms.items(), forms, blocks[1:], strict=False):
+        _note_weakness(panel, name, form.times, float(part @ units.identity), term.count)
+    coefficients = effects.coefficients(y[:, None])
+    conventional = np.array([np.vdot(a(coefficients), b(coefficients)) for a, b in pairs]) / (n - 1)
+    estimates = conventional - np.array([leave_out.bias(form) for form in forms]) / (n - 1)
+    covariance = leave_out.covariance(forms)[0] / (n - 1) ** 2
+    rows: dict[str, tuple[float, ...]] = {
+        label: (
+            estimates[at] * scale**2,
+            conventional[at] * scale**2,
+            estimates[at],
+            math.sqrt(covariance[at, at]) * scale**2,
+        )
+        for at, label in enumerate(labels)
+    }
+    for at, (a, b) in list(enumerate(names))[len(terms) :]:
+        three = [at, names.index((a, a)), names.index((b, b))]
+        rows[f"corr({a}, {b})"] = _correlation(estimates[three], conventional[three], covariance[np.ix_(three, three)])
+        if math.isnan(rows[f"corr({a}, {b})"][0]):
+            notes.add(f"The estimated variance of {a} or {b} is not positive, so they have no correlation.")
+    estimate, plug_in, share, sd = np.array(list(rows.values())).T
+    clusters = panel.errors.clusters
+    return ComponentsResult(
+        title="Variance components",
+        statistic_name="z",
+        method="leave-out",
+        calibration="robust",
+        nobs=n,
+        null_hypothesis="the component is zero",
+        assumptions="independent errors, whose variances may differ"
+        if clusters is None
+        else f"independence between the {clusters.max() + 1} clusters, with any errors within them",
+        context={"Response": panel.response, "Terms": listing(list(terms)), "Residual df": n - effects.rank},
+        notes=notes,
+        names=list(rows),
+        estimate=estimate,
+        conventional=plug_in,
+        share=share,
+        sd=sd,
+        alpha=alpha,
+    )
+
+
+def _correlation(estimates: FloatArray, conventional: FloatArray, covariance: FloatArray) -> tuple[float, ...]:
+    """From a covariance and two variances, by the delta method."""
+    plug_in = conventional[0] / math.sqrt(conventional[1] * conventional[2] or math.nan)
+    if min(estimates[1:]) <= 0:
+        return math.nan, plug_in, math.nan, math.nan
+    lengths = math.sqrt(estimates[1] * estimates[2])
+    gradient = np.append(1, -estimates[0] / estimates[1:] / 2) / lengths
+    return float(np.clip(estimates[0] / lengths, -1, 1)), plug_in, math.nan, math.sqrt(gradient @ covariance @ gradient)
+
+
+def _note_weakness(panel: Panel, name: Hashable, times: Operator, trace: float, count: int) -> None:
+    """A factor by itself has a trace of B that is one less than its `count` of levels."""
+    effects = panel.effects
+    vectors = times(np.random.default_rng(0).choice([-1.0, 1.0], (effects.nobs, _POWER_COLUMNS)))
+    squares = float(np.sum(vectors**2)) / _POWER_COLUMNS
+    vector = vectors[:, [np.argmax(np.linalg.norm(vectors, axis=0))]]
+    for _ in range(_POWER_STEPS):
+        vector = times(vector / np.linalg.norm(vector))
+    top = float(np.sum(vector**2))
+    # The probes' part along the leading direction is noisy, and is replaced by its mean.
+    share = top / max(squares - float(np.sum((vector.T @ vectors) ** 2)) / top / _POWER_COLUMNS + top, top)
+    inflation = trace / max(count - 1, 1) * float(np.mean(effects.root**2))
+    if share > _DOMINANT or inflation > _THIN:
+        cause = f"Some levels of {name} are poorly connected" if count > 3 / _DOMINANT else f"{name} has few levels"
+        panel.notes.add(
+            f"{cause}: its effects are {inflation:.3g} times as noisy as they would be alone, and one contrast has "
+            f"{share:.0%} of the noise in var({name}). The estimates are unbiased, but their intervals assume that no "
+            "contrast dominates, and may cover too rarely."
+        )
