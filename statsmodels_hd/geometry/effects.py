@@ -130,18 +130,25 @@ class Effects:
 
     @cached_property
     def diagonal(self) -> FloatArray:
-        """m. From random projections it is M̂ / (M̂ + P̂), whose noise vanishes at both ends."""
-        if self.exact:
-            rows = np.arange(self.nobs)
-            levels = 1 - self.entries(rows, rows, [])[0]
-        else:
-            left, fitted = np.zeros((2, self.nobs))
-            for signs in self.probes(0, "the leverages"):
-                resid = self.remove(signs)
-                signs -= resid
-                left, fitted = left + np.einsum("ij,ij->i", resid, resid), fitted + np.einsum("ij,ij->i", signs, signs)
-            levels = left / (left + fitted)
+        """m."""
+        rows = np.arange(self.nobs)
+        levels = 1 - self.entries(rows, rows, [])[0] if self.exact else self._random_diagonal()
         return np.where(levels > 1e-9, levels, 0.0)
+
+    def _random_diagonal(self) -> FloatArray:
+        """What the largest factor leaves is split in the ratio of the projections' squares, which has no noise at
+        either end. The ratio's small bias is taken out by making m add up to the degrees of freedom.
+        """
+        left, fitted = np.zeros((2, self.nobs))
+        first = dummies(self.groups, np.sqrt(self.own_leverage))
+        for signs in self.probes(0, "the leverages"):
+            resid = self.remove(signs)
+            signs -= resid + first @ (first.T @ signs)
+            left += np.einsum("ij,ij->i", resid, resid)
+            fitted += np.einsum("ij,ij->i", signs, signs)
+        room, share = 1 - self.own_leverage, left / (left + fitted).clip(1e-300)
+        noisy = room * share * (1 - share)
+        return room * share + (self.nobs - self.rank - room @ share) * noisy / (noisy.sum() or 1.0)
 
     def entries(self, first: IntArray, second: IntArray, grams: Sequence[sparse.csr_array]) -> FloatArray:
         """For these pairs of rows: the hat matrix, and θ'Gθ for each symmetric G, where θ takes y to the coefficients.

@@ -76,6 +76,10 @@ class AbsorbedResults(HDOLSResults):
         """Not available with absorbed effects."""
         raise NotImplementedError("statsmodels' measures of influence do not allow for absorbed effects.")
 
+    def summary2(self, *args: Any, **kwargs: Any) -> Any:
+        """statsmodels' second summary, or without regressors the same as `summary`."""
+        return super().summary2(*args, **kwargs) if len(self.params) else self.summary()
+
     def summary(self, yname: Any = None, xname: Any = None, title: str | None = None, *args: Any, **kwargs: Any) -> Any:
         """The fit, its coefficients, and what was absorbed and left out."""
         facts = {

@@ -3,7 +3,6 @@
 import tempfile
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,22 +13,11 @@ from tests import data
 from tests.tools import fit, with_intercept
 
 from . import peer
-from .measure import extra_bytes, seconds
+from .effects import lecturers, million
+from .measure import Row, extra_bytes, seconds
 
 EXACT = {"method": "lan-wang-tsai", "calibration": "exact"}
 MAIN_METHODS = ("hd_global_test", "het_test_cvt", "norm_beta_ci", "fve_ci", "error_variance_ci", "coef_ci")
-
-
-class Row(NamedTuple):
-    """ours / reference must be at most `target`; or if `faster`, reference / ours must be at least that."""
-
-    job: str
-    ours: float
-    against: str
-    reference: float
-    target: float
-    unit: str = "s"
-    faster: bool = False
 
 
 def gaussian(n, p):
@@ -131,4 +119,4 @@ def formula():
     yield Row('ols("y ~ .").fit(), 100 x 20,000', seconds(lambda: smhd.ols("y ~ .", frame).fit()), "one SVD", svd, 5)
 
 
-JOBS = {job.__name__: job for job in (wide, riboflavin, sets, tall, on_disk, scaling, formula)}
+JOBS = {job.__name__: job for job in (wide, riboflavin, sets, tall, on_disk, scaling, formula, lecturers, million)}

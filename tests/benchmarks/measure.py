@@ -6,8 +6,21 @@ import threading
 import time
 import tracemalloc
 from pathlib import Path
+from typing import NamedTuple
 
 STATUS = Path("/proc/self/status")
+
+
+class Row(NamedTuple):
+    """ours / reference must be at most `target`; or if `faster`, reference / ours must be at least that."""
+
+    job: str
+    ours: float
+    against: str
+    reference: float
+    target: float
+    unit: str = "s"
+    faster: bool = False
 
 
 def seconds(call, prepare=None, repeats=5, budget=6.0):
