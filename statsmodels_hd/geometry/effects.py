@@ -153,8 +153,8 @@ class Effects:
     def entries(self, first: IntArray, second: IntArray, grams: Sequence[sparse.csr_array]) -> FloatArray:
         """For these pairs of rows: the hat matrix, and θ'Gθ for each symmetric G, where θ takes y to the coefficients.
 
-        A row's column of θ is c at its own group, plus EΓ, with E = [-means; I] and Γ = S⁻z. The terms that cross the
-        two are doubled, so the caller must average each pair with its mirror image.
+        A row's column of θ is c at its own group, plus EΓ, with E = [-means; I] and Γ = S⁻z. Of two terms that are
+        mirror images one is doubled, so the caller must average each pair with its mirror image.
         """
         inverse, groups = self._inverse[0], self.groups
         own = self.root / self.totals[groups]
@@ -169,25 +169,40 @@ class Effects:
         crossed = [sparse.csr_array(gram @ lift) for gram in grams]
         middles = [inverse, *(inverse @ (lift.T @ part).toarray() @ inverse for part in crossed)]
         order, bar = np.argsort(groups[first], kind="stable"), Progress(len(first), "leverages", None)
-        for batch in slices(len(order), _BATCH_FLOATS // 4 // len(inverse)):
+        # A batch has dense rows for its groups, and none for its pairs.
+        width = max(
+            len(inverse) * len(self.totals) / len(first), min((self.rest.nnz / self.nobs) ** 2, len(inverse)), 8
+        )
+        for batch in slices(len(order), int(_BATCH_FLOATS / 2 / width)):
             pairs = order[batch]
             left, right = first[pairs], second[pairs]
             levels, local = np.unique(groups[left], return_inverse=True)
-            # z for the rows on the left, as a combination of rows of the identity and of a few group means.
-            mixing, means = (
-                sparse.hstack([self.rest[left], -dummies(local, self.root[left])], "csr"),
-                self.means[levels],
-            )
-            z = self.rest[right] - self.means[groups[right]] * self.root[right, None]
+            links, link = np.unique(local * len(self.totals) + groups[right], return_inverse=True)
+            from_level, to_level = np.divmod(links, len(self.totals))
+            rests, means = (self.rest[left], self.rest[right]), (self.means[levels], self.means[to_level])
             for form, middle in enumerate(middles):
-                dense = mixing[:, : len(middle)] @ middle + mixing[:, len(middle) :] @ (means @ middle)
-                values[form, pairs] += _row_products(z, dense)
-                for other, part in enumerate(crossed if form == 0 else (), 1):
-                    values[other, pairs] += 2 * own[right] * _row_products(part[groups[right]], dense)
+                # With z = rest - root * mean, z'Tz has four terms, of which two are mirror images.
+                dense = means[0] @ middle
+                cross = crossed[form - 1][levels] @ inverse / self.totals[levels, None] if form else 0.0
+                mixed = 2 * _products(rests[1], cross - dense, local)
+                both = self.root[right] * _products(means[1], dense - 2 * cross, from_level)[link]
+                values[form, pairs] += _bilinear(rests[0], middle, rests[1]) + self.root[left] * (mixed + both)
             bar.advance(len(pairs))
         return values
 
 
-def _row_products(rows: sparse.sparray, dense: FloatArray) -> FloatArray:
+def _products(rows: sparse.csr_array, dense: FloatArray, which: IntArray) -> FloatArray:
+    """Each sparse row times the row of `dense` that `which` names."""
     entries = rows.tocoo()
-    return np.bincount(entries.row, entries.data * dense[entries.row, entries.col], len(dense)).astype(float)
+    return np.bincount(entries.row, entries.data * dense[which[entries.row], entries.col], len(which)).astype(float)
+
+
+def _bilinear(left: sparse.csr_array, middle: FloatArray, right: sparse.csr_array) -> FloatArray:
+    """The diagonal of left @ middle @ right'."""
+    count = left.shape[0]
+    if (left.nnz / count) ** 2 > len(middle):
+        return _products(right, left @ middle, np.arange(count))
+    entries = left.tocoo()
+    return np.bincount(entries.row, entries.data * _products(right[entries.row], middle, entries.col), count).astype(
+        float
+    )
