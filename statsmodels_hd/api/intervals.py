@@ -218,9 +218,8 @@ def error_variance_ci(
     HDIntervalResult
     """
     options = IntervalOptions(alpha, value, alternative, calibration)
-    request = Request(results, add=add)
-    request.split(terms, controls)
-    return error_variance_interval(linear_design(request, "error_variance_ci"), options)
+    design = linear_design(Request(results, add=add), "error_variance_ci", terms, controls)
+    return error_variance_interval(design, options)
 
 
 @documented(INTERVALS)

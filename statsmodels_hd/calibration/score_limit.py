@@ -41,6 +41,8 @@ class Scores:
     rest: float
     # Which coin each unit takes, if some share one.
     coin_of: IntArray | None = None
+    # How many times the variance of the residuals the draws have.
+    stretch: float = 1.0
 
     @property
     def coins(self) -> int:
@@ -176,7 +178,9 @@ def row_limit(geometry: TallGeometry, law: RowLaw, observed: FloatArray) -> Scor
     vectors = basis_rows(geometry, exact)
     taken = vectors * spread[exact, None]
     rest = max(1 - float(np.sum(pairs.own[exact] ** 2)), float(np.sum(np.delete(spread, exact) ** 2)) / 2)
-    return Scores([(pairs.take(exact), vectors)], _root(covariance - taken.T @ taken, observed), 0.0, rest)
+    stretch = float(pairs.variance.sum() / (spread @ spread))
+    root = _root(covariance - taken.T @ taken, observed) * np.sqrt(stretch)
+    return Scores([(pairs.take(exact), vectors)], root, 0.0, rest, stretch=stretch)
 
 
 def cluster_limit(geometry: TallGeometry, law: ClusterLaw, observed: FloatArray) -> Scores | None:

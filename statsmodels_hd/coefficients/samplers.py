@@ -84,8 +84,10 @@ class ScoreSampler(_Wild):
     def __call__(self, coins: UIntArray, normals: FloatArray) -> FloatArray:
         scores, values = self.scores(coins, normals)
         squares = np.square(values, out=values)
-        norms = self.scores.rest + (squares.sum(axis=1, keepdims=True) if self.by_row else 0.0)
+        norms = self.scores.rest * self.scores.stretch + (squares.sum(axis=1, keepdims=True) if self.by_row else 0.0)
         sample = ScoreSample(self.statistic.geometry, scores / np.sqrt(norms))
+        if self.statistic.reads_columns and self.scores.stretch > 1 + 1e-9:  # As in RowSampler.
+            sample.largest_correlation *= np.sqrt(np.ravel(norms) / (self.scores.rest + self.own_squares.sum()))
         if self.diagonal is None:
             return self.statistic(sample) + self.offset
         centre = self.own_squares @ self.diagonal / (self.scores.rest + self.own_squares.sum())

@@ -48,6 +48,13 @@ class ErrorModel:
     def dependent(self) -> bool:
         return self.unsupported or self.serial or self.clusters is not None
 
+    @property
+    def independence(self) -> str:
+        """What a robust interval assumes."""
+        if self.clusters is None:
+            return "independent errors, whose variances may differ"
+        return f"independence between the {self.clusters.max() + 1} clusters, with any errors within them"
+
 
 @dataclass(frozen=True, eq=False)
 class Cells:

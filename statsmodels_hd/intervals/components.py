@@ -6,7 +6,6 @@ from functools import partial
 from itertools import combinations
 
 import numpy as np
-from scipy import sparse
 
 from ..calibration.block_diagonal import BlockDiagonal, members_of
 from ..calibration.leave_out import LeaveOut, Operator
@@ -15,7 +14,8 @@ from ..geometry.effects import PROBES, Effects
 from ..results.components import ComponentsResult
 from ..shared.memory import require
 from ..shared.messages import NotApplicableError, listing, plural
-from ..shared.types import FloatArray, IntArray
+from ..shared.types import FloatArray
+from .component_forms import Term, exact_blocks, form_times, random_blocks
 
 _WAY_OUT = "Fit the model on the rows that statsmodels_hd.leave_out_sample(data, factors) returns."
 # Kline, Saggio and Sølvsten's threshold for the share of the largest eigenvalue in tr B².
@@ -25,70 +25,7 @@ _THIN = 10.0
 _POWER_STEPS, _POWER_COLUMNS = 6, 4
 
 
-class _Term:
-    """What a term contributes to each row, less its mean, as a function of the stacked coefficients."""
-
-    def __init__(self, effects: Effects, positions: IntArray) -> None:
-        chosen = sparse.diags_array(np.isin(np.arange(effects.design.shape[1]), positions) * 1.0)
-        self.matrix = sparse.csr_array(sparse.diags_array(1 / effects.root) @ effects.design @ chosen)
-        self.matrix.eliminate_zeros()
-        self.count = len(positions)
-
-    def __call__(self, coefficients: FloatArray) -> FloatArray:
-        values = self.matrix @ coefficients
-        return values - values.mean(axis=0)
-
-    def back(self, columns: FloatArray) -> FloatArray:
-        return self.matrix.T @ (columns - columns.mean(axis=0))
-
-
-def _times(effects: Effects, first: _Term, second: _Term, columns: FloatArray) -> FloatArray:
-    """B, whose form is the sum of the products of two terms' contributions."""
-    coefficients = effects.coefficients(columns)
-    return effects.design @ effects.solve(first.back(second(coefficients)) + second.back(first(coefficients))) / 2
-
-
-def _exact_blocks(effects: Effects, units: BlockDiagonal, pairs: list[tuple[_Term, _Term]]) -> FloatArray:
-    """The blocks of M, and of B for each pair of terms."""
-    grams = [sparse.csr_array(a.matrix.T @ b.matrix + b.matrix.T @ a.matrix) / 2 for a, b in pairs]
-    blocks = effects.entries(*units.pairs, grams)
-    ones = np.ones((effects.nobs, 1))
-    for form, pair in enumerate(pairs, 1):
-        sums = [effects.design @ effects.solve(term.matrix.T @ ones) for term in pair]
-        blocks[form] -= units.outer(*sums) / effects.nobs
-    blocks[0] = units.identity - blocks[0]
-    return (blocks + units.transposed(blocks)) / 2
-
-
-def _random_blocks(
-    effects: Effects, units: BlockDiagonal, pairs: list[tuple[_Term, _Term]], y: FloatArray
-) -> tuple[FloatArray, FloatArray]:
-    """The same from random projections, and the standard error that those give to each estimate of a bias."""
-    blocks = np.zeros((1 + len(pairs), len(units.identity)))
-    if units.singles:
-        blocks[0] = effects.diagonal
-    else:
-        whole = np.zeros(len(units.identity))
-        for signs in effects.probes(0, "the leverages"):
-            resid = effects.remove(signs)
-            blocks[0] += units.outer(resid, resid)
-            whole += units.outer(signs - resid, signs - resid)
-        blocks[0] = units.product(
-            units.power(whole + blocks[0], -0.5, 0), blocks[0], units.power(whole + blocks[0], -0.5, 0)
-        )
-    errors = units.times(units.power(blocks[0], -1, 1e-8), effects.remove(y[:, None]))
-    terms, samples = list(dict.fromkeys(term for pair in pairs for term in pair)), []
-    for signs in effects.probes(1, "the components"):
-        sides = {term: effects.design @ effects.solve(term.back(signs)) for term in terms}
-        for form, (a, b) in enumerate(pairs, 1):
-            blocks[form] += units.outer(sides[a], sides[b]) / PROBES
-        weights = units.outer(y[:, None], errors)
-        weighted = {term: units.times(weights, side) for term, side in sides.items()}
-        samples.append([np.einsum("ij,ij->j", sides[a], weighted[b]) for a, b in pairs])
-    return (blocks + units.transposed(blocks)) / 2, np.hstack(samples).std(axis=1) / math.sqrt(PROBES)
-
-
-def _require_identified(effects: Effects, terms: dict[Hashable, _Term]) -> None:
+def _require_identified(effects: Effects, terms: dict[Hashable, Term]) -> None:
     """Any coefficients must come back from their fitted values, up to what does not change a term's variance."""
     coefficients = np.random.default_rng(0).normal(size=(effects.design.shape[1], 1))
     coefficients /= np.sqrt((effects.design**2).sum(axis=0)).clip(1e-300)[:, None]
@@ -103,7 +40,7 @@ def _require_identified(effects: Effects, terms: dict[Hashable, _Term]) -> None:
 
 def variance_components(panel: Panel, alpha: float) -> ComponentsResult:
     effects, notes, n = panel.effects, panel.notes, panel.effects.nobs
-    terms = {name: _Term(effects, positions) for name, positions in panel.terms.items()}
+    terms = {name: Term(effects, positions) for name, positions in panel.terms.items()}
     _require_identified(effects, terms)
     members = members_of(n, panel.errors.clusters)
     require(30 * sum(rows.size * rows.shape[1] for rows in members), "Leaving out these clusters", "Use smaller ones.")
@@ -116,9 +53,9 @@ def variance_components(panel: Panel, alpha: float) -> ComponentsResult:
         raise NotApplicableError("variance_components needs a response that varies, and residual degrees of freedom.")
     y = effects.root * (response - np.average(response, weights=effects.root**2)) / scale
     if effects.exact:
-        blocks = _exact_blocks(effects, units, pairs)
+        blocks = exact_blocks(effects, units, pairs)
     else:
-        blocks, errors = _random_blocks(effects, units, pairs, y)
+        blocks, errors = random_blocks(effects, units, pairs, y)
         sizes = ", ".join(
             f"{error * scale**2 / (n - 1):.2g} for {label}" for label, error in zip(labels, errors, strict=True)
         )
@@ -131,7 +68,7 @@ def variance_components(panel: Panel, alpha: float) -> ComponentsResult:
         )
     leave_out = LeaveOut(units, blocks[0], effects.remove, y, effects.root)
     forms = [
-        leave_out.form(partial(_times, effects, *pair), part) for pair, part in zip(pairs, blocks[1:], strict=True)
+        leave_out.form(partial(form_times, effects, *pair), part) for pair, part in zip(pairs, blocks[1:], strict=True)
     ]
     if split := [label for label, form in zip(labels, forms, strict=True) if form.split]:
         notes.add(
@@ -160,7 +97,6 @@ def variance_components(panel: Panel, alpha: float) -> ComponentsResult:
         if math.isnan(rows[f"corr({a}, {b})"][0]):
             notes.add(f"The estimated variance of {a} or {b} is not positive, so they have no correlation.")
     estimate, plug_in, share, sd = np.array(list(rows.values())).T
-    clusters = panel.errors.clusters
     return ComponentsResult(
         title="Variance components",
         statistic_name="z",
@@ -168,9 +104,7 @@ def variance_components(panel: Panel, alpha: float) -> ComponentsResult:
         calibration="robust",
         nobs=n,
         null_hypothesis="the component is zero",
-        assumptions="independent errors, whose variances may differ"
-        if clusters is None
-        else f"independence between the {clusters.max() + 1} clusters, with any errors within them",
+        assumptions=panel.errors.independence,
         context={"Response": panel.response, "Terms": listing(list(terms)), "Residual df": n - effects.rank},
         notes=notes,
         names=list(rows),

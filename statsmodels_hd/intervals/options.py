@@ -9,7 +9,6 @@ from ..geometry.full_fit import FullFit
 from ..results.intervals import HDIntervalResult, Scale, candidate_for
 from ..shared.arguments import check_alpha, check_choice, check_number
 from ..shared.messages import Notes
-from . import robust
 
 PUBLISHED = "many rows, and well-conditioned regressors with even leverage (the published calibration)"
 EQUAL_VARIANCE = "independent errors of equal variance"
@@ -42,7 +41,7 @@ class IntervalOptions:
 
     def assumptions(self, full: FullFit) -> str:
         if self.robust:
-            return robust.assumptions(full)
+            return full.design.errors.independence
         return f"{EQUAL_VARIANCE}, and {PUBLISHED}" if self.published else f"{EQUAL_VARIANCE}; any design"
 
     def check_cov_type(self, design: Design) -> None:

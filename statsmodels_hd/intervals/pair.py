@@ -9,7 +9,6 @@ from ..geometry.design import Design
 from ..geometry.projection import norm
 from ..shared.messages import Notes, listing
 from ..shared.types import FloatArray, IntArray
-from . import robust
 from .coefficients import Coefficients
 from .options import EQUAL_VARIANCE, IntervalOptions
 
@@ -81,9 +80,7 @@ class Pair:
 
     def assumptions(self, options: IntervalOptions) -> str:
         samples = "two responses on the same rows" if self.paired else "two independent samples"
-        errors = (
-            "; and ".join(dict.fromkeys(robust.assumptions(fit.full) for fit in self.fits)) if options.robust else ""
-        )
+        errors = "; and ".join(dict.fromkeys(fit.full.design.errors.independence for fit in self.fits)) * options.robust
         return f"{samples}; within each, {errors or f'{EQUAL_VARIANCE}, nearly normal'}"
 
     def covariance(self, i: int, j: int) -> FloatArray:

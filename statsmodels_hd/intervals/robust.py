@@ -38,13 +38,6 @@ def units_of(full: FullFit, *, bounded: bool) -> Units:
     return known[bounded][1]
 
 
-def assumptions(full: FullFit) -> str:
-    clusters = full.design.errors.clusters
-    if clusters is None:
-        return "independent errors, whose variances may differ"
-    return f"independence between the {clusters.max() + 1} clusters, with any errors within them"
-
-
 @dataclass(frozen=True)
 class Guarded:
     """An estimated variance, raised for its own noise. The value under equal variances is its floor.

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from ..geometry.full_fit import FullFit
 from ..geometry.projection import norm
@@ -13,8 +12,6 @@ _SHRINKAGE = 0.3
 _SMALL_SAMPLE = 60.0
 # And this one for log-normal errors.
 _UNSEEN = 6.0
-# Fewer rows show no trend, and among more no single one matters.
-_TREND_ROWS, _TREND_LEVEL = (30, 20_000), 0.3
 
 
 @dataclass(frozen=True)
@@ -53,31 +50,7 @@ def robust_kurtosis(full: FullFit) -> ErrorKurtosis:
         shared = (float(excess @ excess) / float(m @ m) - 2) / float(m.mean())
         plain, cautious = max(plain, shared), max(cautious, shared * (1 + _SMALL_SAMPLE / len(excess)))
     carriers = float(excess @ excess) ** 2 / (float(np.sum(np.square(excess**2))) or 1.0)
-    return ErrorKurtosis(plain, max(cautious * (1 + _UNSEEN / max(carriers, 1.0)), _kurtosis_of_trend(full)))
-
-
-def _kurtosis_of_trend(full: FullFit) -> float:
-    """The excess kurtosis that a clear rise of the errors' size with the leverage or with one column implies.
-
-    An outlying row may then hold much of the total variance, and its one error need not show that.
-    """
-    rows = full.projection.diagonal > 0
-    if full.design.whole is not None or not len(full.scores) or not _TREND_ROWS[0] <= rows.sum() <= _TREND_ROWS[1]:
-        return 0.0
-    geometry = full.design.decompose()
-    drivers = np.column_stack([np.abs(geometry.basis @ geometry.loadings), 1 - full.projection.diagonal])[rows]
-    drivers /= drivers.mean(axis=0)
-    sizes, weights = np.abs(full.projection.leveled(full.resid))[rows], 1 / (1 + drivers) ** 2
-    weights /= weights.sum(axis=0)
-    drivers -= np.sum(weights * drivers, axis=0)
-    levels, spreads = sizes @ weights, np.sum(weights * drivers**2, axis=0).clip(1e-12)
-    slopes = sizes @ (weights * drivers) / spreads
-    z = slopes * spreads / np.linalg.norm(weights * drivers * (sizes[:, None] - levels), axis=0).clip(1e-300)
-    best = int(np.argmax(z * (spreads > 1e-12)))
-    if special.ndtr(-z[best]) * len(z) > _TREND_LEVEL or spreads[best] <= 1e-12:
-        return 0.0
-    variances = (levels[best] + slopes[best] * drivers[:, best]) ** 2
-    return 3 * float(np.var(variances / variances.mean()))
+    return ErrorKurtosis(plain, cautious * (1 + _UNSEEN / max(carriers, 1.0)))
 
 
 def signal_excess(full: FullFit) -> tuple[float, float]:

@@ -9,7 +9,7 @@ from ..geometry.full_fit import FullFit
 from ..results.intervals import HDIntervalResult, Scale
 from ..shared.arguments import check_choice
 from ..shared.messages import NotApplicableError
-from . import explained, robust, robust_explained, wide, wide_checks
+from . import explained, robust_explained, wide, wide_checks
 from .options import EQUAL_VARIANCE, PUBLISHED, IntervalOptions
 
 _INDEPENDENT_COLUMNS = "independent Gaussian columns, which is what identifies the answer; normal errors"
@@ -33,7 +33,7 @@ METHODS = ("auto", "guo-cheng", *_WITHOUT_FIT)
 
 
 def _assumptions(full: FullFit, options: IntervalOptions) -> str:
-    errors = robust.assumptions(full) if options.robust else EQUAL_VARIANCE
+    errors = full.design.errors.independence if options.robust else EQUAL_VARIANCE
     return f"{errors}, and rows drawn at random from one population" + f"; {PUBLISHED}" * options.published
 
 

@@ -88,7 +88,10 @@ def _robust(full: FullFit, root: FloatArray, resid: FloatArray, names: pd.Index)
         method, assumptions = "autoregressive", "errors that follow an autoregression, with shocks of any variance"
     else:
         method, estimator = ("hadamard", linear_form.hadamard) if errors.clusters is None else ("cr2", linear_form.cr2)
-        found, assumptions = estimator(robust.units_of(full, bounded=False), root, resid), robust.assumptions(full)
+        found, assumptions = (
+            estimator(robust.units_of(full, bounded=False), root, resid),
+            full.design.errors.independence,
+        )
     hidden = found.hidden > _MOST_HIDDEN
     if hidden.any() and errors.clusters is None:
         design.notes.add(

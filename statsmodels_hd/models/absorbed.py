@@ -16,7 +16,7 @@ from .absorbed_results import AbsorbedResults
 from .factors import read_labels
 from .ols import OLS
 from .results import HDOLSResultsWrapper
-from .untidy import as_matrix_of_numbers
+from .untidy import numeric_pair
 
 
 class AbsorbedOLS(OLS):
@@ -32,7 +32,7 @@ class AbsorbedOLS(OLS):
         absorb: Table | ArrayLike,
         weights: ArrayLike | None = None,
     ) -> None:
-        y, x, labelled = as_matrix_of_numbers(endog, exog)
+        y, x, labelled = _as_pandas(*numeric_pair(endog, exog))
         labels = read_labels(absorb, y.index, labelled, "absorb")
         given = np.ones(len(y)) if weights is None else read_labels(weights, y.index, labelled, "weights").iloc[:, 0]
         given = np.asarray(given, dtype=float)
@@ -126,6 +126,21 @@ class AbsorbedOLS(OLS):
     def fit_regularized(self, *args: Any, **kwargs: Any) -> None:
         """Not available with absorbed effects."""
         raise NotImplementedError("A fit with absorbed effects cannot be regularized.")
+
+
+def _as_pandas(endog: Any, exog: Any) -> tuple[pd.Series, pd.DataFrame, bool]:
+    """A response and its regressors with one index and statsmodels' names, and whether either had labels."""
+    indexes = [data.index for data in (endog, exog) if isinstance(data, pd.Series | pd.DataFrame)]
+    if indexes and not indexes[0].equals(indexes[-1]):
+        raise ValueError("The indexes of endog and exog are not aligned.")
+    y = pd.DataFrame(endog, dtype=float).rename(columns={0: "y"})
+    if y.shape[1] != 1:
+        raise ValueError(f"The fit has {y.shape[1]} responses. Fit one response at a time.")
+    x = pd.DataFrame(np.empty((len(y), 0)) if exog is None else exog, dtype=float)
+    if not isinstance(exog, pd.Series | pd.DataFrame):
+        x.columns = [f"x{at + 1}" for at in x.columns]
+    index = indexes[0] if indexes else y.index
+    return y.iloc[:, 0].set_axis(index), x.set_axis(index), bool(indexes)
 
 
 def _sortable(column: pd.Series) -> bool:

@@ -1,28 +1,21 @@
 """OLS for any number of columns, and its formula form."""
 
-import importlib
-import pickle
-from collections import ChainMap
-from collections.abc import Hashable, Mapping, Sequence
-from contextlib import suppress
-from functools import cached_property
-from types import ModuleType
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from patsy import DesignInfo, PatsyError
-from statsmodels.base.data import PandasData
+from patsy import PatsyError
 from statsmodels.regression import linear_model
 
 from ..shared.memory import require
 from ..shared.messages import listing, plural
 from ..shared.types import EPS, FloatArray, Table
 from .factors import are_names, named_labels, read_labels
-from .formula import Side, caller_namespace, sides
-from .formulaic_spec import FormulaicSpec, for_current_engine
+from .formula import caller_namespace, sides
+from .formula_data import FormulaData
 from .results import HDOLSResults, HDOLSResultsWrapper
-from .untidy import numeric
+from .untidy import numeric_pair
 from .variables import Variables
 
 _POSITION = "\0position"
@@ -30,55 +23,6 @@ _POSITION = "\0position"
 
 class IndexMismatchError(PatsyError, ValueError):
     """A factor's rows are not those of the data."""
-
-
-class FormulaData(PandasData):
-    """The data of a model made by `ols`. patsy's objects cannot be pickled, so they are made again when needed."""
-
-    namespace: dict[str, Any]
-    term_columns: dict[str, list[str]]
-    # The columns that `.` passes over, because they are absorbed or are the weights.
-    taken: Sequence[Hashable] = ()
-
-    @cached_property
-    def side(self) -> Side:
-        return sides(self.formula, Variables.of(self.frame), ChainMap(self.namespace, caller_namespace()), self.taken)[
-            1
-        ]
-
-    @property
-    def design_info(self) -> DesignInfo:
-        if self.side.names != list(self.orig_exog.columns):
-            raise ValueError(
-                "statsmodels' tables by term do not allow for absorbed effects. Use hd_global_test(terms)."
-            )
-        return self.side.design_info
-
-    @property
-    def model_spec(self) -> DesignInfo | FormulaicSpec:
-        return for_current_engine(self.design_info)
-
-    def __getstate__(self) -> dict[str, Any]:
-        """Modules are stored by name. What cannot be stored is looked for in the caller's scope after loading."""
-        state = {key: value for key, value in self.__dict__.items() if key != "side"}
-        state["namespace"], state["modules"] = {}, {}
-        for name, value in self.namespace.items():
-            if isinstance(value, ModuleType):
-                state["modules"][name] = value.__name__
-            else:
-                with suppress(pickle.PicklingError, AttributeError, TypeError):
-                    state["namespace"][name] = pickle.dumps(value)
-        return state
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        stored, self.namespace = self.namespace, {}
-        for name, module in self.__dict__.pop("modules").items():
-            with suppress(ImportError):
-                self.namespace[name] = importlib.import_module(module)
-        for name, value in stored.items():
-            with suppress(AttributeError, ImportError):
-                self.namespace[name] = pickle.loads(value)
 
 
 class OLS(linear_model.OLS):
@@ -107,8 +51,7 @@ class OLS(linear_model.OLS):
         self, endog: Any, exog: Any = None, missing: str = "none", hasconst: bool | None = None, **kwargs: Any
     ) -> None:
         kwargs.pop("absorb", None)
-        index = next((data.index for data in (endog, exog) if isinstance(data, pd.Series | pd.DataFrame)), None)
-        super().__init__(numeric(endog, index), numeric(exog, index), missing=missing, hasconst=hasconst, **kwargs)
+        super().__init__(*numeric_pair(endog, exog), missing=missing, hasconst=hasconst, **kwargs)
 
     def fit(
         self,

@@ -104,43 +104,30 @@ def require_unique(names: pd.Index, owner: str) -> None:
 
 def numeric(data: Any, index: pd.Index | None = None) -> Any:
     """Data in plain floats, where statsmodels would stumble over their container or type. `index` labels their rows."""
-    if is_table(table := to_pandas(data)) and not isinstance(data, np.ndarray):
+    table = to_pandas(data)
+    if is_table(table) and not isinstance(data, np.ndarray):
         table = Variables.of(table).flat("exog")[0]
-    if index is not None and not is_labelled(data) and hasattr(table, "set_axis") and len(table) == len(index):
+    if not isinstance(table, pd.Series | pd.DataFrame):
+        return table
+    if index is not None and not is_labelled(data) and len(table) == len(index):
         table = table.set_axis(index)
-    data = table
-    if isinstance(data, pd.DataFrame):
-        if all(isinstance(dtype, np.dtype) and dtype.kind in "iuf" for dtype in set(data.dtypes.to_numpy())):
-            return data
-        columns = [numeric(data.iloc[:, position]).to_numpy() for position in range(data.shape[1])]
-        return pd.DataFrame(np.array(columns).T, data.index, data.columns)
-    if not isinstance(data, pd.Series):
-        return data
-    numbers = as_numbers(data)
+    if isinstance(table, pd.Series):
+        return _numeric_column(table)
+    if all(isinstance(dtype, np.dtype) and dtype.kind in "iuf" for dtype in set(table.dtypes.to_numpy())):
+        return table
+    columns = [_numeric_column(table.iloc[:, position]).to_numpy() for position in range(table.shape[1])]
+    return pd.DataFrame(np.array(columns).T, table.index, table.columns)
+
+
+def _numeric_column(column: pd.Series) -> pd.Series:
+    numbers = as_numbers(column)
     if numbers is None:
-        check_labels(data, named=False)
-        raise TypeError(f"Column {data.name!r} does not hold numbers. Code it as dummies, or use statsmodels_hd.ols.")
+        check_labels(column, named=False)
+        raise TypeError(f"Column {column.name!r} does not hold numbers. Code it as dummies, or use statsmodels_hd.ols.")
     return numbers
 
 
-def as_matrix_of_numbers(endog: Any, exog: Any) -> tuple[pd.Series, pd.DataFrame, bool]:
-    """A response and its regressors with one index, and whether either came as a table."""
+def numeric_pair(endog: Any, exog: Any) -> tuple[Any, Any]:
+    """`numeric` for a response and its regressors. One without row labels takes the other's."""
     index = next((data.index for data in (endog, exog) if isinstance(data, pd.Series | pd.DataFrame)), None)
-    y, x = numeric(endog, index), numeric(exog, index)
-    named = any(isinstance(data, pd.Series | pd.DataFrame) for data in (y, x))
-    y = (
-        y
-        if isinstance(y, pd.DataFrame)
-        else y.to_frame(y.name or "y")
-        if isinstance(y, pd.Series)
-        else pd.DataFrame(np.asarray(y), index).rename(columns={0: "y"})
-    )
-    if y.shape[1] != 1:
-        raise ValueError(f"The fit has {y.shape[1]} responses. Fit one response at a time.")
-    if not isinstance(x, pd.Series | pd.DataFrame):
-        x = pd.DataFrame(np.empty((len(y), 0)) if x is None else np.asarray(x), y.index).rename(
-            columns=lambda at: f"x{at + 1}"
-        )
-    if not x.index.equals(y.index):
-        raise ValueError("The indexes of endog and exog are not aligned.")
-    return y.iloc[:, 0].astype(float), pd.DataFrame(x).astype(float), named
+    return numeric(endog, index), numeric(exog, index)

@@ -68,17 +68,15 @@ class Variables:
             raise TypeError(f"data must be a DataFrame or a dict of columns, not {type(data).__name__}.")
         given = {name: table[name] for name in (table if isinstance(table, Mapping) else table.dtype.names)}
         entries = {name: np.asarray(to_pandas(v)) if is_foreign(v) else unmasked(v) for name, v in given.items()}
-        lengths = {
-            name: len(v) if isinstance(v, dict) else np.shape(v)[0]
-            for name, v in entries.items()
-            if isinstance(v, dict) or np.ndim(v)
-        }
+        keyed = [name for name, value in entries.items() if isinstance(value, pd.Series | dict)]
+        lengths = {name: np.shape(value)[0] for name, value in entries.items() if np.ndim(value)}
+        # The commonest length is the number of rows, and among equally common ones the largest.
         count = max(Counter(lengths.values()).items(), key=lambda pair: pair[::-1])[0] if lengths else 1
-        rows = {name: v for name, v in entries.items() if lengths.get(name, count * (name in columns)) == count}
+        lengths = dict.fromkeys(set(columns) & set(entries), count) | lengths | dict.fromkeys(keyed, count)
+        rows = {name: value for name, value in entries.items() if lengths.get(name) == count}
         matrices = {name: value for name, value in rows.items() if np.ndim(value) > 1}
         indexes = [matrix.index for matrix in matrices.values() if isinstance(matrix, pd.DataFrame)]
         vectors = {name: value for name, value in rows.items() if name not in matrices}
-        keyed = any(isinstance(vector, pd.Series | dict) for vector in vectors.values())
         frame = pd.DataFrame(vectors, index=None if keyed else next(iter(indexes), range(count)))
         indexes += [vector.index for vector in vectors.values() if matrices and isinstance(vector, pd.Series)]
         if not all(index.equals(frame.index) for index in indexes):

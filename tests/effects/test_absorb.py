@@ -60,8 +60,7 @@ def test_every_figure_equals_that_of_the_fit_with_dummies(seed, factors, weighte
         np.testing.assert_allclose(getattr(ours, name), getattr(stock, name), rtol=1e-6, atol=1e-9, err_msg=name)
     for method in ("coef_ci", "fve_ci", "norm_beta_ci", "error_variance_ci"):
         found, expected = getattr(ours, method)(), getattr(stock, method)(terms=SLOPES)
-        # The error variance looks for a trend among the model's columns, which the dummies are only in one of them.
-        columns = ["estimate"] if method == "error_variance_ci" else ["estimate", "lower", "upper"]
+        columns = ["estimate", "lower", "upper"]
         np.testing.assert_allclose(found.summary_frame()[columns], expected.summary_frame()[columns], 1e-5, 1e-9)
     assert tuple(ours.hd_global_test(**DRAWS)) == pytest.approx(tuple(stock.hd_global_test(SLOPES, **DRAWS)))
     assert ours.het_test_cvt(**DRAWS).statistic == pytest.approx(stock.het_test_cvt(**DRAWS).statistic)

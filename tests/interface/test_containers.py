@@ -77,6 +77,11 @@ def test_a_dict_that_holds_a_matrix(frame, null):
     )
 
 
+def test_series_in_a_dict_are_aligned(frame):
+    full = smhd.ols("y ~ age", {"y": frame["y"], "age": frame["age"][:9:-1]}).fit()
+    np.testing.assert_allclose(full.params, smhd.ols("y ~ age", frame[10:]).fit().params)
+
+
 class TestMasks:
     @pytest.fixture
     def masked(self, rng):
