@@ -12,14 +12,14 @@ from .block import checked_squares
 from .effects import Effects
 from .projection import Projection, column_norms, norm
 
-_DENSE_FLOATS, _DENSE_COLUMNS = 2**22, 32
+_DENSE_FLOATS, _DENSE_COLUMNS = 2**22, 64
 # The effects explain a column if they leave this share of its centred norm.
 _ALIASED = 1e-7
 
 
-def dense_levels(nobs: int) -> int:
-    """How many levels are few enough to join the dense basis, where every formula is exact."""
-    return max(_DENSE_FLOATS // nobs, _DENSE_COLUMNS)
+def dense_levels(nobs: int, levels: int) -> int:
+    """How many of the factors' levels may join the dense basis, where every formula is exact: all, or a few."""
+    return levels if nobs * levels <= _DENSE_FLOATS else _DENSE_COLUMNS
 
 
 def too_large(what: str, way_out: str = "") -> NotApplicableError:

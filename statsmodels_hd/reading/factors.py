@@ -21,7 +21,7 @@ def large_factors(fit: Fit) -> list[Hashable]:
     """Those that do not fit into the dense basis, which is filled from the smallest."""
     names = sorted(fit.factors, key=lambda name: len(fit.factors[name][1]))
     levels = np.cumsum([len(fit.factors[name][1]) for name in names])
-    return [name for name in fit.factors if levels[names.index(name)] > dense_levels(fit.nobs)]
+    return [name for name in fit.factors if levels[names.index(name)] > dense_levels(fit.nobs, levels[-1])]
 
 
 def projection(fit: Fit, columns: FloatArray, has_level: bool, factors: Sequence[Hashable], notes: Notes) -> Projection:

@@ -56,7 +56,8 @@ def binomial_tail(rng, cases, carrying, both):
     y[:both] = y[carrying : carrying + cases - both] = 1
     null, exact = sm.Logit(y, np.ones(1000)).fit(disp=0), stats.binom.sf(both - 1, carrying, cases / 1000)
     while True:
-        ratio = null.hd_set_test({"set": [0]}, add=np.arange(1000) < carrying, rng=rng)["pvalue"].iloc[0] / exact
+        table = null.hd_set_test({"set": [0]}, add=np.arange(1000) < carrying, rng=rng.integers(2**63))
+        ratio = table["pvalue"].iloc[0] / exact
         yield {"log10 of the tail": np.log10(exact), "ratio": ratio, "within a factor of 3": 1 / 3 < ratio < 3}
 
 
