@@ -43,8 +43,8 @@ def variance_components(results: Fitted, terms: Selection, alpha: float = 0.05) 
     >>> fit = smhd.ols("y ~ 1", smhd.leave_out_sample(panel, ["worker", "firm"]), absorb=["worker", "firm"]).fit()
     >>> fit.variance_components(["worker", "firm"]).summary_frame().round(2)[:2]
                  estimate  conventional  share    sd  lower  upper
-    var(worker)      0.93          1.32   0.48  0.05   0.84   1.03
-    var(firm)       -0.01          0.15  -0.00  0.02  -0.04   0.03
+    var(worker)      0.93          1.32   0.48  0.04   0.85   1.01
+    var(firm)       -0.01          0.15  -0.00  0.01  -0.04   0.02
     """
     request = Request(results)
     return components.variance_components(

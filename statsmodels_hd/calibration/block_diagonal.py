@@ -40,6 +40,10 @@ class BlockDiagonal:
         parts = np.split(matrix, np.cumsum([count * size for count, size in self.shapes])[:-1], axis=-2)
         return [part.reshape(*part.shape[:-2], *shape, -1) for part, shape in zip(parts, self.shapes, strict=True)]
 
+    def sums(self, matrix: FloatArray) -> FloatArray:
+        """A matrix's rows, summed within each block."""
+        return matrix if self.singles else np.vstack([part.sum(axis=1) for part in self.by_block(matrix)])
+
     def blocks(self, flat: FloatArray) -> list[FloatArray]:
         """Views of shape (..., cluster, row, row)."""
         parts = np.split(flat, np.cumsum([count * size**2 for count, size in self.shapes])[:-1], axis=-1)

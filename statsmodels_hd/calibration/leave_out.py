@@ -63,22 +63,26 @@ class LeaveOut:
         return form.times(columns) - (self._centred(self.units.times(form.d, resid)) + mirrored) / 2
 
     def covariance(self, forms: Sequence[Form]) -> tuple[FloatArray, FloatArray]:
-        """That of the estimates, and its part 2 tr(CΩCΩ). The whole is 4y'CΩCy less that part, and no less than it.
+        """That of the estimates, and its part 2 tr(CΩCΩ).
 
-        Ω has the squares of HC2 or CR2, and a cluster's mean square along the effects that it hides. The trace comes
-        from a few seeded draws.
+        Ω has the squares of HC2 or CR2, and a cluster's mean square along the effects that it hides. The other part,
+        which grows with the signal, is 4y'CΩCy less what that is for a few seeded draws of the errors alone.
         """
         units, rng = self.units, np.random.default_rng(0)
         errors = units.times(self._root, self.resid)
-        squares = units.outer(errors, errors)
         free = units.traces(units.identity - self._null)
-        hidden = self._null * units.spread(np.sqrt(units.traces(squares) / np.maximum(free, 1)))
-        omega = squares + units.product(hidden, hidden)
+        hidden = self._null * units.spread(np.sqrt(units.traces(units.outer(errors, errors)) / np.maximum(free, 1)))
 
-        def gram(columns: FloatArray) -> FloatArray:
+        def grams(columns: FloatArray) -> FloatArray:
+            """u'CΩCu summed over the columns: with the data's Ω, and with the one that each column itself gives."""
             resid = self.remove(columns)
             sides = [self._hollow(form, columns, resid) for form in forms]
-            return np.array([[np.vdot(a, b) for a in sides] for b in (units.times(omega, side) for side in sides)])
+            unseen = np.array([units.times(hidden, side).ravel() for side in sides])
+            found = []
+            for own in (errors, units.times(self._root, resid)):
+                scores = np.array([units.sums(side * own).ravel() for side in sides])
+                found.append(scores @ scores.T + unseen @ unseen.T)
+            return np.array(found)
 
         def draw(count: int) -> FloatArray:
             signs = units.identity * units.spread(rng.choice([-1.0, 1.0], (count, len(free))))
@@ -86,6 +90,6 @@ class LeaveOut:
             return self._centred(units.times(signs, errors)[..., 0].T + shared)
 
         batch = _PROBES if len(errors) < 200_000 else 4
-        trace = 2 * sum(gram(draw(batch)) for _ in range(_PROBES // batch)) / np.float64(_PROBES)
-        values, vectors = np.linalg.eigh(4 * gram(self.y) - 2 * trace)
-        return trace + (vectors * np.maximum(values, 0.0)) @ vectors.T, np.asarray(trace)
+        trace, noise = np.sum([grams(draw(batch)) for _ in range(_PROBES // batch)], axis=0) / _PROBES
+        values, vectors = np.linalg.eigh(4 * (grams(self.y)[0] - noise))
+        return 2 * trace + (vectors * np.maximum(values, 0.0)) @ vectors.T, 2 * trace

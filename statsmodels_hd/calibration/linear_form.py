@@ -51,11 +51,7 @@ def hadamard(units: Units, root: FloatArray, resid: FloatArray) -> Variances:
 
 def cr2(units: Units, root: FloatArray, resid: FloatArray) -> Variances:
     """Bell and McCaffrey's variance and degrees of freedom, with a pseudo-inverse (Pustejovsky and Tipton 2018)."""
-    hollow, levels = units.hollow, units.levels[:, None]
-
-    def by_cluster(matrix: FloatArray) -> FloatArray:
-        return np.vstack([part.sum(axis=1) for part in hollow.by_block(matrix)])
-
+    by_cluster, levels = units.hollow.sums, units.levels[:, None]
     weights = units.basis @ root
     hidden = (units.levels == 0) @ weights**2 / _squares(root.T)
     weights *= units.roots[:, None]

@@ -143,5 +143,5 @@ def _note_weakness(panel: Panel, name: Hashable, times: Operator, trace: float, 
         panel.notes.add(
             f"{cause}: its effects are {inflation:.3g} times as noisy as they would be alone, and one contrast has "
             f"{share:.0%} of the noise in var({name}). The estimates are unbiased, but their intervals assume that no "
-            "contrast dominates, and may cover too rarely."
+            "contrast dominates, and may cover too rarely or too often."
         )
