@@ -50,4 +50,4 @@ def tables(simulate):
     settings += grid(errors=("log-normal",), design=DESIGNS, spread=("equal",))
     yield "robust_coverage", rates(simulate(coverage, settings, 2000))
     settings = grid(design=("eye", "t3 rows"), spread=("equal", "leverage", "clusters"))
-    yield "robust_others", rates(simulate(others, settings, 2000))
+    yield "robust_others", rates(simulate(others, settings, 500))
