@@ -22,6 +22,7 @@ from .api.methods import register as _register
 from .api.overview import hd_summary, summary_col
 from .api.sets import hd_set_test
 from .api.variance import het_test_alrt, het_test_cvt, het_test_dette_munk, het_test_score
+from .models import absorbed as _absorbed  # noqa: F401  It makes itself known to OLS.
 from .models.ols import OLS, ols
 from .models.results import HDOLSResults
 from .results.base import HDResult

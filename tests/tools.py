@@ -115,7 +115,7 @@ class Refit:
     """One fit whose data are overwritten for each replication.
 
     The methods read the model's data when they are called, and none reads its coefficients. So this gives the
-    results of a new fit without its cost, and with one decomposition for as long as the regressors stay.
+    results of a new fit without its cost.
     """
 
     def __init__(self, x, intercept=True, **options):

@@ -3,14 +3,16 @@
 import numpy as np
 import pandas as pd
 
+from ..data.frames import Variables
+from ..data.labels import Factor
+from ..data.rows import named_columns
 from ..geometry.connected import leave_out_rows
 from ..intervals import components
-from ..models.factors import named_labels
-from ..models.variables import Variables
 from ..reading.factors import read_panel
 from ..reading.request import Request
 from ..results.components import ComponentsResult
 from ..shared.arguments import check_alpha
+from ..shared.memory import require
 from ..shared.types import Fitted, Selection, Table
 from .docstrings import documented
 
@@ -44,7 +46,7 @@ def variance_components(results: Fitted, terms: Selection, alpha: float = 0.05) 
     >>> fit.variance_components(["worker", "firm"]).summary_frame().round(2)[:2]
                  estimate  conventional  share    sd  lower  upper
     var(worker)      0.93          1.32   0.48  0.04   0.85   1.01
-    var(firm)       -0.01          0.15  -0.00  0.01  -0.04   0.02
+    var(firm)       -0.01          0.15  -0.00  0.02  -0.04   0.02
     """
     request = Request(results)
     return components.variance_components(
@@ -55,15 +57,16 @@ def variance_components(results: Fitted, terms: Selection, alpha: float = 0.05) 
 def leave_out_sample(data: Table, factors: Selection) -> pd.DataFrame:
     """The rows on which `variance_components` is identified.
 
-    That is the connected set with most levels of the second factor, less the levels of the first whose removal would
-    disconnect it, and less those seen once. A further factor is treated like the second.
+    Call the factor with most levels the workers. These are the rows of the largest set in which all effects can be
+    compared, no row has leverage one, and no one worker holds the set together. The largest is that with most levels
+    of the other factors, and then with most rows. A worker who is the only link to some firms keeps the other rows.
 
     Parameters
     ----------
     data : DataFrame
         The panel. Drop the rows with gaps in the model's variables first.
     factors : list of str
-        The factors, such as ``["worker", "firm"]``: first the one whose levels move between those of the others.
+        Any number of factors, such as ``["worker", "firm"]``, in any order.
 
     Returns
     -------
@@ -71,9 +74,8 @@ def leave_out_sample(data: Table, factors: Selection) -> pd.DataFrame:
         Those rows of `data`, in their order. Rows without a label are left out.
     """
     frame = Variables.of(data).frame
-    labels = named_labels(frame, factors, "factors")
+    labels = named_columns(frame, factors, "factors")
+    require(60 * labels.size, f"Pruning {len(frame)} rows", "Use a part of the panel, such as one region.")
     complete = np.flatnonzero(labels.notna().all(axis=1))
-    rows = complete[leave_out_rows([pd.factorize(column.iloc[complete])[0] for _, column in labels.items()])]
-    if not len(rows):
-        raise ValueError("No rows are left: too few levels of the first factor link those of the others.")
-    return frame.iloc[rows]
+    codes = {name: Factor.of(column.iloc[complete]).codes for name, column in labels.items()}
+    return frame.iloc[complete[leave_out_rows(codes)]]

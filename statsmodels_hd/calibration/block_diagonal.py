@@ -9,15 +9,6 @@ from ..shared.memory import slices
 from ..shared.types import FloatArray, IntArray
 
 
-def members_of(nobs: int, clusters: IntArray | None) -> list[IntArray]:
-    """For each cluster size, an array with the rows of one cluster on each line."""
-    if clusters is None or clusters.max() + 1 == nobs:
-        return [np.arange(nobs)[:, None]]
-    order = np.argsort(clusters, kind="stable")
-    sizes = np.bincount(clusters)[clusters[order]]
-    return [order[sizes == size].reshape(-1, size) for size in np.unique(sizes)]
-
-
 def _joined(parts: list[FloatArray], axis: int) -> FloatArray:
     return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=axis)
 
@@ -45,7 +36,10 @@ class BlockDiagonal:
         """A matrix's rows, in shapes (..., cluster, row, column)."""
         matrix = matrix if self._order is None else matrix[..., self._order, :]
         parts = np.split(matrix, np.cumsum([count * size for count, size in self.shapes])[:-1], axis=-2)
-        return [part.reshape(*part.shape[:-2], *shape, -1) for part, shape in zip(parts, self.shapes, strict=True)]
+        return [
+            part.reshape(*part.shape[:-2], *shape, part.shape[-1])
+            for part, shape in zip(parts, self.shapes, strict=True)
+        ]
 
     def sums(self, matrix: FloatArray) -> FloatArray:
         """A matrix's rows, summed within each block."""
@@ -83,7 +77,8 @@ class BlockDiagonal:
 
     def times(self, flat: FloatArray, matrix: FloatArray) -> FloatArray:
         products = map(_product, self.blocks(flat), self.by_block(matrix))
-        ordered = _joined([part.reshape(*part.shape[:-3], -1, part.shape[-1]) for part in products], -2)
+        shapes = (count * size for count, size in self.shapes)
+        ordered = _joined([x.reshape(*x.shape[:-3], n, x.shape[-1]) for x, n in zip(products, shapes, strict=True)], -2)
         if self._order is None:
             return ordered
         result = np.empty_like(ordered)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from ..geometry.design import Design
-from ..geometry.projection import norm
+from ..geometry.rank import norm
 from ..geometry.spectrum import shapes
 from ..shared.types import FloatArray
 from .pairs import Pairs

@@ -6,16 +6,15 @@ is symmetric, so solving it for the blocks of ee' estimates the variances themse
 """
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import linalg
 from scipy.linalg import blas
 from scipy.sparse.linalg import LinearOperator, cg
 
-from ..geometry.absorbed import AbsorbedProjection
-from ..geometry.effects import dummies
-from ..geometry.projection import Projection
-from ..shared.memory import slices
+from ..geometry.residualizer import Residualizer
+from ..shared.memory import batches
 from ..shared.types import FloatArray, IntArray
 from .block_diagonal import BlockDiagonal
 
@@ -34,21 +33,18 @@ class Hollow(BlockDiagonal):
     row's target is attained, since D would grow like 1 / m².
     """
 
-    def __init__(self, projection: Projection, members: list[IntArray], least: float = 0.0, faint: float = 0.0) -> None:
+    def __init__(
+        self, residualizer: Residualizer, members: list[IntArray], least: float = 0.0, faint: float = 0.0
+    ) -> None:
         super().__init__(members)
-        self.basis, self.df = projection.basis, projection.df
-        self.levels = np.where(projection.diagonal > least, projection.diagonal, 0.0)
+        self.basis, self.df = residualizer.basis, residualizer.df
+        self.levels = np.where(residualizer.diagonal > least, residualizer.diagonal, 0.0)
         self.own = self.outer(self.levels[:, None], self.levels[:, None])
         self._ridge = _RIDGE * self.own + np.maximum(faint - np.sqrt(self.own), 0.0) ** 2 / 2
 
     @staticmethod
-    def of(projection: Projection, members: list[IntArray], least: float = 0.0, faint: float = 0.0) -> "Hollow":
-        """With clusters, absorbed effects are passed over: exactly so for those nested in the clusters."""
-        if not isinstance(projection, AbsorbedProjection):
-            return Hollow(projection, members, least, faint)
-        if members[-1].shape[1] == 1:
-            return _GroupedHollow(projection, members, least, faint)
-        return Hollow(Projection(projection.basis), members, least, faint)
+    def of(residualizer: Residualizer, members: list[IntArray], least: float = 0.0, faint: float = 0.0) -> "Hollow":
+        return (_AbsorbedHollow if residualizer.factors else Hollow)(residualizer, members, least, faint)
 
     @cached_property
     def maker(self) -> FloatArray:
@@ -80,8 +76,8 @@ class Hollow(BlockDiagonal):
         return self._in_batches(targets, tolerance, self.basis.size)
 
     def _in_batches(self, targets: FloatArray, tolerance: float, floats: int) -> FloatArray:
-        batches = slices(len(targets), _BATCH_FLOATS // floats)
-        return np.vstack([self._iterate(targets[batch] * (self.own > 0), tolerance) for batch in batches])
+        parts = batches(len(targets), floats, _BATCH_FLOATS)
+        return np.vstack([self._iterate(targets[part] * (self.own > 0), tolerance) for part in parts])
 
     def attained(self, targets: FloatArray, solution: FloatArray) -> FloatArray:
         """`sandwich` of a solution, without the work."""
@@ -141,23 +137,35 @@ class Hollow(BlockDiagonal):
         return self.solve(np.subtract(targets, multiples, out=multiples), 1e-6)
 
 
-class _GroupedHollow(Hollow):
-    """For independent rows and absorbed effects. M∘M is taken as uu' within each level of the largest factor, and the
-    rest of a row's sum m joins its diagonal. That is exact for one factor, and for equal variances with any number.
-    """
+class _AbsorbedHollow(Hollow):
+    """For M = S(I - GG' - QQ')S, as in `AbsorbedResidualizer`. What that misses of a row's sum joins its diagonal."""
 
-    def __init__(self, projection: AbsorbedProjection, members: list[IntArray], least: float, faint: float) -> None:
-        super().__init__(projection, members, least, faint)
-        own = projection.effects.own_leverage
-        self._shares = dummies(projection.effects.groups, own * np.minimum(self.levels / (1 - own).clip(1e-9), 1.0))
-        self._diagonal = self.levels - self._shares @ self._shares.sum(axis=0)
+    def __init__(self, residualizer: Any, members: list[IntArray], least: float, faint: float) -> None:
+        super().__init__(residualizer, members, least, faint)
+        self.basis, self.dummies = residualizer.basis[:, 1:], residualizer.factors[0]
+        (first, second), groups, weights = self.pairs, self.dummies.indices, self.dummies.data
+        self._scales = residualizer.scales[first] * residualizer.scales[second]
+        # The blocks of GDG' come from the entries of G'DG, one for each pair of levels that meet in a block.
+        self._weights = weights[first] * weights[second]
+        self._links = np.unique(groups[first].astype(np.int64) * len(weights) + groups[second], return_inverse=True)[1]
+        self._effects = self._weights * (groups[first] == groups[second])
+        self._missed: FloatArray | float = 0.0
+        missed = np.sqrt((self.levels - self.diagonal(self.sandwich(self.identity[None])[0])).clip(0))
+        self._missed = missed[first] * missed[second]
 
     @cached_property
     def maker(self) -> FloatArray:
-        return self.levels
+        return (self.identity - self._effects - self.outer(self.basis, self.basis)) * self._scales
 
     def sandwich(self, flat: FloatArray) -> FloatArray:
-        return flat * self._diagonal + (self._shares @ (self._shares.T @ flat.T)).T
+        return np.array([self._sandwich(each * self._scales) * self._scales + self._missed * each for each in flat])
+
+    def _sandwich(self, flat: FloatArray) -> FloatArray:
+        half = self.times(flat, self.basis)
+        half -= self.dummies @ (self.dummies.T @ half) + self.basis @ (self.basis.T @ half / 2)
+        blocks = self.outer(half, self.basis) + self.product(self._effects, flat)
+        both = np.bincount(self._links, flat * self._weights)[self._links] * self._weights
+        return flat - blocks - self.transposed(blocks) + both
 
     def solve(self, targets: FloatArray, tolerance: float) -> FloatArray:
-        return self._in_batches(targets, tolerance, len(self.levels))
+        return self._in_batches(targets, tolerance, len(self.own))

@@ -9,13 +9,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..shared.memory import batches
 from ..shared.types import FloatArray
 from .block_diagonal import BlockDiagonal
 
 Operator = Callable[[FloatArray], FloatArray]
 
 _SINGULAR = 1e-8
-_PROBES = 16
+# The draws behind a standard error take up about this many numbers, within these bounds on their count. With 16 the
+# error of a standard error is a few percent in a small panel, and falls with the root of its rows.
+_PROBE_FLOATS, _FEWEST_PROBES, _MOST_PROBES = 2**19, 16, 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,11 +88,12 @@ class LeaveOut:
             return np.array(found)
 
         def draw(count: int) -> FloatArray:
-            signs = units.identity * units.spread(rng.choice([-1.0, 1.0], (count, len(free))))
-            shared = units.times(hidden, rng.choice([-1.0, 1.0], (len(errors), count)))
+            by_unit, by_row = np.hsplit(np.sign(rng.random((count, len(free) + len(errors))) - 0.5), [len(free)])
+            signs, shared = units.identity * units.spread(by_unit), units.times(hidden, by_row.T)
             return self._centred(units.times(signs, errors)[..., 0].T + shared)
 
-        batch = _PROBES if len(errors) < 200_000 else 4
-        trace, noise = np.sum([grams(draw(batch)) for _ in range(_PROBES // batch)], axis=0) / _PROBES
+        count = min(max(_PROBE_FLOATS // len(errors), _FEWEST_PROBES), _MOST_PROBES)
+        parts = batches(count, 2 * len(units.identity) * len(forms), 2**24)
+        trace, noise = np.sum([grams(draw(part.stop - part.start)) for part in parts], axis=0) / count
         values, vectors = np.linalg.eigh(4 * (grams(self.y)[0] - noise))
         return 2 * trace + (vectors * np.maximum(values, 0.0)) @ vectors.T, 2 * trace

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from ..geometry.projection import Projection
+from ..geometry.residualizer import Residualizer
 from ..shared.memory import slices
 from ..shared.types import FloatArray
 from .serial import autoregressive_filter, fitted_partials
@@ -66,28 +66,29 @@ def cr2(units: Units, root: FloatArray, resid: FloatArray) -> Variances:
     return Variances(variance, diagonal.sum(axis=0) ** 2 / squares.clip(1e-300), hidden)
 
 
-def autoregressive(projection: Projection, root: FloatArray, resid: FloatArray) -> tuple[Variances, FloatArray]:
+def autoregressive(residualizer: Residualizer, root: FloatArray, resid: FloatArray) -> tuple[Variances, FloatArray]:
     """For errors that follow a fitted autoregression, whose partial autocorrelations are returned too.
 
     With W its filter, v'ε is a sum over the shocks with weights (W')⁻¹v, and their variances are those of HC2. The
     degrees of freedom allow for the noise of both estimates.
     """
-    partial = fitted_partials(resid, projection)
+    estimates, residualizer = residualizer.basis, residualizer.dense()
+    partial = fitted_partials(resid, residualizer)
     filters = [
-        autoregressive_filter(at, projection.nobs) for at in (partial, *(partial - _STEP * np.eye(len(partial))))
+        autoregressive_filter(at, residualizer.nobs) for at in (partial, *(partial - _STEP * np.eye(len(partial))))
     ]
     bands = [[np.pad(w.diagonal(-lag), (lag, 0)) for lag in range(len(partial), -1, -1)] for w in filters]
-    filtered = projection.weighted(filters[0])
+    filtered = residualizer.weighted(filters[0])
     shocks = filtered.remove(filters[0] @ resid)
     squares = np.where(filtered.diagonal > 0, filtered.leveled(shocks) ** 2, shocks @ shocks / filtered.df)
     variance, noise = np.empty((2, root.shape[1]))
-    for part in slices(root.shape[1], 2**22 // projection.nobs):
-        v = projection.basis @ root[:, part]
+    for part in slices(root.shape[1], 2**22 // residualizer.nobs):
+        v = estimates @ root[:, part]
         weights = linalg.solve_banded((0, len(partial)), bands[0], v, check_finite=False) ** 2
         total, variance[part] = weights.sum(axis=0), squares @ weights
-        noise[part] = np.maximum(2 * _squares(weights.T) / total**2 * projection.nobs, 2) / projection.df
+        noise[part] = np.maximum(2 * _squares(weights.T) / total**2 * residualizer.nobs, 2) / residualizer.df
         for band, reflection in zip(bands[1:], partial, strict=True):
             moved = _squares(linalg.solve_banded((0, len(partial)), band, v, check_finite=False).T)
-            noise[part] += (np.log(moved / total) / _STEP) ** 2 * (1 - reflection**2) / projection.df
-    hidden = (projection.basis[projection.diagonal == 0] @ root) ** 2
+            noise[part] += (np.log(moved / total) / _STEP) ** 2 * (1 - reflection**2) / residualizer.df
+    hidden = (estimates[residualizer.diagonal == 0] @ root) ** 2
     return Variances(variance, np.maximum(2 / noise, 1), hidden.sum(axis=0) / _squares(root.T)), partial

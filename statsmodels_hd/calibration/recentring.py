@@ -13,11 +13,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..geometry.projection import Projection
+from ..geometry.clusters import members_of
+from ..geometry.residualizer import Residualizer
 from ..geometry.spectrum import Geometry
 from ..shared.memory import slices
 from ..shared.types import FloatArray, IntArray
-from .block_diagonal import members_of
 from .hollow import Hollow
 
 # The largest number of pairs of rows within clusters, where there are more than one a row.
@@ -57,7 +57,7 @@ def _kernel_blocks(geometry: Geometry, kernel: Kernel, members: list[IntArray]) 
     return [np.stack([(factor[rows] * w) @ factor[rows].swapaxes(1, 2) for w in weights.T]) for rows in members]
 
 
-def hollowing_diagonals(controls: Projection, diagonals: FloatArray) -> FloatArray:
+def hollowing_diagonals(controls: Residualizer, diagonals: FloatArray) -> FloatArray:
     """D for independent rows, with one form's diagonal in each row."""
     return Hollow.of(controls, members_of(controls.nobs, None)).up_to_identity(diagonals)
 

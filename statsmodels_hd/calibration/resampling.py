@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..geometry.projection import Projection
+from ..geometry.residualizer import Residualizer
 from ..shared.memory import slices
 from ..shared.progress import tracked
 from ..shared.types import FloatArray, IntArray, UIntArray
@@ -46,7 +46,7 @@ def crossed_permutations(values: np.ndarray, size: int, rng: np.random.Generator
     return permutations(values, count, rng).take(orders, axis=1).reshape(-1, len(values))[:size]
 
 
-def freedman_lane(controls: Projection, resid: FloatArray, cells: IntArray | None, rng: np.random.Generator) -> Draw:
+def freedman_lane(controls: Residualizer, resid: FloatArray, cells: IntArray | None, rng: np.random.Generator) -> Draw:
     """M applied to permuted residuals. They move within cells, and rows of leverage one stay where they are."""
     labels = np.where(controls.diagonal > 0, 0 if cells is None else cells, -1)
     groups = [np.flatnonzero(labels == label) for label in np.unique(labels[labels >= 0])]
@@ -64,8 +64,8 @@ def freedman_lane(controls: Projection, resid: FloatArray, cells: IntArray | Non
     return draw
 
 
-def normal_residuals(projection: Projection, rng: np.random.Generator) -> Draw:
-    return lambda size: projection.remove(rng.standard_normal((size, projection.nobs)))
+def normal_residuals(residualizer: Residualizer, rng: np.random.Generator) -> Draw:
+    return lambda size: residualizer.remove(rng.standard_normal((size, residualizer.nobs)))
 
 
 def tie_threshold(values: FloatArray | float, typical: float) -> FloatArray:

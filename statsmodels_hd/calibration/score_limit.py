@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from ..geometry.block import add_each
-from ..geometry.projection import Projection
+from ..geometry.residualizer import Residualizer
 from ..geometry.tall import TallGeometry
 from ..shared.memory import require
 from ..shared.messages import plural
@@ -56,7 +56,7 @@ class Scores:
         return scores + self.fixed + normals @ self.root, values[0]
 
 
-def carriers(weights: FloatArray, controls: Projection) -> dict[int, IntArray]:
+def carriers(weights: FloatArray, controls: Residualizer) -> dict[int, IntArray]:
     """The few rows that carry a block, for those blocks that have such.
 
     `weights` has a row for each block, which sums the squares of its unit-norm columns.

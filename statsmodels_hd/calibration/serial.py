@@ -1,5 +1,6 @@
 """Serial correlation of the errors: noticing it, and filtering it out with a fitted autoregression."""
 
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -7,9 +8,10 @@ import numpy as np
 from scipy import optimize, signal, sparse
 from statsmodels.tsa.stattools import pacf_burg
 
-from ..geometry.absorbed import AbsorbedProjection
+from ..geometry.block import COLUMNS, as_piece
 from ..geometry.design import Design
-from ..geometry.projection import Projection, norm
+from ..geometry.rank import norm
+from ..geometry.residualizer import Residualizer
 from ..geometry.sample import normalized
 from ..shared.messages import NotApplicableError
 from ..shared.types import FloatArray
@@ -24,10 +26,10 @@ _ROWS_PER_CONTROL = 500
 _PILOT = 256
 
 
-def clear_autocorrelation(resid: FloatArray, controls: Projection) -> float | None:
+def clear_autocorrelation(resid: FloatArray, controls: Residualizer) -> float | None:
     """The correlation of neighbouring residuals, less what removing the controls causes, if it is clear."""
     squares = controls.leveled(resid) ** 2
-    coupling = np.einsum("ij,ij->i", controls.basis[1:], controls.basis[:-1])
+    coupling = -controls.entries(np.arange(1, len(resid)), np.arange(len(resid) - 1))
     products = resid[1:] * resid[:-1] + coupling * (squares[1:] + squares[:-1]) / 2
     total = resid @ resid
     # The first variance allows for unequal variances; the second guards it where a few values dominate.
@@ -38,18 +40,28 @@ def clear_autocorrelation(resid: FloatArray, controls: Projection) -> float | No
     )
 
 
-def note_autocorrelation(design: Design, resid: FloatArray, projection: Projection) -> None:
-    """For a fit that declares no dependence. The residuals are those of `projection`."""
-    if design.errors.dependent or isinstance(projection, AbsorbedProjection):
+def _monotone(piece: FloatArray, _: slice) -> list[FloatArray]:
+    steps = np.diff(piece, axis=0)
+    return [piece[:, (steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)]]
+
+
+def note_autocorrelation(design: Design, resid: FloatArray, residualizer: Residualizer) -> None:
+    """For a fit that declares no dependence. The residuals are those of `residualizer`."""
+    if design.errors.dependent or design.errors.sorted:
         return
-    if (correlation := clear_autocorrelation(resid / norm(resid), projection)) is not None:
-        null = projection is design.controls
+    null, correlation = residualizer is design.controls, clear_autocorrelation(resid / norm(resid), residualizer)
+    if correlation is not None and null and len(design.names):
+        # Where the rows are sorted by a tested column, its signal looks like autocorrelation.
+        trends = np.hstack(design.block.unwhitened().reduce(_monotone, operator.add, COLUMNS))
+        trends = residualizer.remove(as_piece(trends[:, np.isfinite(trends).all(axis=0)], design.block.whitener).T).T
+        resid = Residualizer.from_columns(trends).remove(resid)
+        correlation = clear_autocorrelation(resid / norm(resid), residualizer) if norm(resid) else None
+    if correlation is not None:
         harm = "the p-value may be far too small" if null else "the interval may be far too short"
         design.notes.add(
             f"The {'null ' * null}residuals are autocorrelated ({correlation:.2f} between neighbouring rows), and the "
-            f"method assumes independent errors, so {harm}. For a time series, refit with cov_type='HAC'; for groups "
-            "of rows, with cov_type='cluster'. Rows sorted by the response or by a tested column can cause this too, "
-            "and do no harm."
+            f"method assumes independent errors, so {harm}. {design.errors.declare} If the rows were only sorted, "
+            "there is no harm."
         )
 
 
@@ -80,7 +92,7 @@ def _burg(resid: FloatArray, df: int) -> FloatArray:
     return partial[: criterion.argmin() + 1]
 
 
-def _restricted_likelihood(resid: FloatArray, controls: Projection, start: FloatArray) -> FloatArray:
+def _restricted_likelihood(resid: FloatArray, controls: Residualizer, start: FloatArray) -> FloatArray:
     """Residuals are less persistent than errors, the more so with many controls. This likelihood allows for that."""
     if controls.nobs > _ROWS_PER_CONTROL * controls.rank:
         return start
@@ -98,20 +110,20 @@ def _restricted_likelihood(resid: FloatArray, controls: Projection, start: Float
     return _STATIONARY * np.tanh(found.x)
 
 
-def fitted_partials(resid: FloatArray, projection: Projection) -> FloatArray:
+def fitted_partials(resid: FloatArray, residualizer: Residualizer) -> FloatArray:
     """The partial autocorrelations of the errors that left these residuals."""
-    if projection.df < _FEWEST_DF:
+    if residualizer.df < _FEWEST_DF:
         raise NotApplicableError(
             f"cov_type='HAC' needs at least {_FEWEST_DF} residual degrees of freedom to fit the errors' "
-            f"autocorrelation, and the controls leave {projection.df}. Keep fewer controls."
+            f"autocorrelation, and the controls leave {residualizer.df}. Keep fewer controls."
         )
     resid = resid / norm(resid)
-    return _restricted_likelihood(resid, projection, _burg(resid, projection.df))
+    return _restricted_likelihood(resid, residualizer, _burg(resid, residualizer.df))
 
 
 def prewhitened(design: Design) -> Design:
     """The response, the controls and the block, filtered so that the null errors are uncorrelated."""
-    controls = design.controls
+    controls = design.controls.dense()
     partial = fitted_partials(design.null_resid, controls)
     matrix = autoregressive_filter(partial, design.nobs)
     design.notes.add(

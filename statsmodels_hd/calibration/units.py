@@ -4,11 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..geometry.absorbed import AbsorbedProjection
-from ..geometry.projection import Projection
+from ..geometry.clusters import members_of, restored
+from ..geometry.residualizer import Residualizer
 from ..shared.memory import require
 from ..shared.types import FloatArray, IntArray
-from .block_diagonal import members_of
 from .hollow import Hollow
 
 # A direction whose m is below this has no digits left to estimate its variance from.
@@ -24,28 +23,23 @@ class Units:
     At most rank(Q) of those meet the regressors, and the others are dropped, so clusters may have any size.
     """
 
-    def __init__(self, projection: Projection, clusters: IntArray | None, faint: float = 0.0) -> None:
-        self.nobs, self.df, self.clusters = projection.nobs, projection.df, clusters
+    def __init__(self, residualizer: Residualizer, clusters: IntArray | None, faint: float = 0.0) -> None:
+        self.nobs, self.df, self.clusters = residualizer.nobs, residualizer.df, clusters
         self.members = members_of(self.nobs, clusters)
         self._turns: list[FloatArray] = []
-        self._stretch: FloatArray | float = 1.0
-        absorbed = isinstance(projection, AbsorbedProjection)
+        self.factors, absorbed = residualizer.factors, bool(residualizer.factors)
         if self.members[-1].shape[1] == 1:
-            self.hollow = Hollow.of(projection, self.members, _LEAST, faint)
+            self.hollow = Hollow.of(residualizer, self.members, _LEAST, faint)
         else:
-            require(12 * projection.basis.size, "The variances within clusters", "Use calibration='finite-sample'.")
-            self._turns = [_turn(projection.basis[rows]) for rows in self.members]
-            if absorbed and clusters is not None:
-                # Effects that cross the clusters are allowed for row by row, as HC2 would.
-                shrunk = projection.beyond(clusters) / Projection(projection.basis).diagonal.clip(1e-300)
-                self._stretch = np.divide(1.0, np.sqrt(shrunk), out=np.zeros_like(shrunk), where=shrunk > 0)
+            require(12 * residualizer.basis.size, "The variances within clusters", "Use calibration='finite-sample'.")
+            self._turns = [_turn(residualizer.basis[rows]) for rows in self.members]
             edges = np.cumsum([0, *(turn[:, :, 0].size for turn in self._turns)])
             places = [
                 np.arange(at, at + t[:, :, 0].size).reshape(t.shape[:2])
                 for at, t in zip(edges, self._turns, strict=False)
             ]
-            self.hollow = Hollow(Projection(self.turned(projection.basis)), places, _LEAST, faint)
-        self.basis, self.levels = self.hollow.basis, self.hollow.levels
+            self.hollow = Hollow(Residualizer(self.turned(residualizer.basis)), places, _LEAST, faint)
+        self.basis, self.levels = self.hollow.basis if self._turns else residualizer.basis, self.hollow.levels
         self.costly = costly = self.basis.size * self.basis.shape[1] > _COSTLY
         self._tolerance = 1e-6 if costly else 1e-11
         # Then a residual holds next to nothing of other units' errors.
@@ -66,7 +60,9 @@ class Units:
 
     def residuals(self, resid: FloatArray) -> FloatArray:
         """A column of residuals, in the new coordinates."""
-        return self.turned((resid * self._stretch)[:, None])
+        if self.clusters is None or not self._turns:
+            return resid[:, None]
+        return self.turned(restored(self.factors, self.clusters, resid[:, None]))
 
     @cached_property
     def roots(self) -> FloatArray:

@@ -6,8 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from ..geometry.clusters import diagonal_beyond
 from ..geometry.design import Design
-from ..geometry.projection import Projection, norm
+from ..geometry.rank import norm
+from ..geometry.residualizer import Residualizer
 from ..shared.types import BoolArray, FloatArray, IntArray, UIntArray
 from .pairs import Pairs, binary_pairs, pair_up, paired_as_others
 
@@ -70,7 +72,7 @@ class RowLaw:
         return self.pairs(coins if self.turns is None else coins + self.turns)
 
 
-def _spread_index(controls: Projection, errors: FloatArray) -> FloatArray | None:
+def _spread_index(controls: Residualizer, errors: FloatArray) -> FloatArray | None:
     """The errors' size as the controls predict it from the other rows, if they clearly do."""
     free = controls.rank - controls.has_level
     if not free:
@@ -100,7 +102,7 @@ class ClusterLaw:
     @classmethod
     def of(cls, design: Design, clusters: IntArray, power: float = 1.0) -> "ClusterLaw":
         controls = design.controls
-        levels = controls.beyond(clusters)
+        levels = diagonal_beyond(controls, clusters)
         errors = design.null_resid / norm(design.null_resid) / np.where(levels > 0, levels, np.inf) ** power
         level = (controls.basis[:, 0] if controls.has_level else 1.0) * (controls.diagonal > 0)
         lengths = np.sqrt(np.bincount(clusters, level**2))

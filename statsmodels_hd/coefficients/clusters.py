@@ -7,7 +7,7 @@ import numpy as np
 from ..calibration.wild import FEW_UNITS
 from ..geometry.block import COLUMNS, as_piece
 from ..geometry.design import Design
-from ..geometry.projection import norm
+from ..geometry.rank import norm
 from ..geometry.spectrum import Geometry
 from ..shared.messages import NotApplicableError, listing, plural
 from ..shared.types import BoolArray, FloatArray, IntArray
@@ -60,12 +60,19 @@ def refuse_nested_effects(design: Design, geometry: Geometry) -> None:
         return
     confined = confined_columns(design)[geometry.kept]
     names = design.names[geometry.kept]
-    if confined.all() or _codes_the_clusters(design, geometry, clusters):
+    if _codes_the_clusters(design, geometry, clusters) and geometry.rank > 1:
         raise NotApplicableError(
             f"The tested columns hold effects that are nested in the fit's clusters "
             f"({listing(names[confined] if confined.any() else names, 3)}). The errors of a cluster may move together "
-            "in any way, so its effect cannot be told from them. Keep those effects as controls, or test them on a fit "
-            "with finer clusters or none, such as cov_type='HC1'."
+            "in any way, so its effect cannot be told from them. Keep those effects as controls. To ask whether the "
+            "clusters differ at all, with rows that are independent otherwise, test them on a fit without clusters."
+        )
+    if confined.all() or _codes_the_clusters(design, geometry, clusters):
+        raise NotApplicableError(
+            f"Each tested column ({listing(names, 3)}) varies within a single cluster only, like the treatment of one "
+            "unit or an effect that is nested in the fit's clusters. It cannot be told from that cluster's own errors, "
+            "and a fit without the clusters would only hide that. Report the estimate without a p-value, or rank it "
+            "among the placebo estimates that treating each other cluster in turn gives."
         )
     if confined.any():
         design.notes.add(

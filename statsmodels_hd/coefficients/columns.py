@@ -15,13 +15,13 @@ from ..calibration.stages import MOST, draw_enough
 from ..calibration.step_down import MaxT
 from ..geometry.block import COLUMNS
 from ..geometry.design import BadColumnError, Design
-from ..geometry.projection import norm
+from ..geometry.rank import norm, reciprocal
 from ..geometry.sample import Sample
 from ..geometry.search import ColumnSearch
-from ..geometry.spectrum import Geometry, reciprocal, residual_columns
+from ..geometry.spectrum import Geometry, residual_columns
 from ..geometry.wide import WideGeometry
 from ..shared.arguments import check_rng
-from ..shared.memory import slices
+from ..shared.memory import batches
 from ..shared.types import TINY, FloatArray, IntArray
 from .clusters import confined_columns
 from .corrections import adjusted_table
@@ -49,7 +49,7 @@ class Leaders(Maximum):
     @cached_property
     def _wide(self) -> tuple[FloatArray, ColumnSearch]:
         geometry = self.geometry
-        piece, precision = geometry.block.take(self.leaders).dense(), geometry.block.precision
+        piece, precision = geometry.block.take(self.leaders).dense(), geometry.block.precision[self.leaders]
         columns = residual_columns(piece, slice(0, None), geometry.controls, precision, standardize=True)[0]
         return columns, ColumnSearch(geometry.block, geometry.controls, geometry.norms * self.others)
 
@@ -157,7 +157,10 @@ def _wild_pvalues(design: Design) -> FloatArray:
     prepare = partial(residual_columns, controls=design.controls, precision=design.block.precision, standardize=True)
 
     def of_piece(piece: FloatArray, where: slice) -> list[FloatArray]:
-        parts = (prepare(piece[:, part], where)[0] for part in slices(piece.shape[1], 2**19 // len(piece)))
+        parts = (
+            prepare(piece[:, part], slice(where.start + part.start, where.start + part.stop))[0]
+            for part in batches(piece.shape[1], len(piece), 2**19)
+        )
         return [np.array([tails(x), np.einsum("ij,ij->j", *[np.square(x)] * 2)]) for x in parts]
 
     return np.hstack(design.block.reduce(of_piece, operator.add, COLUMNS))

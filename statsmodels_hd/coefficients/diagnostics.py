@@ -5,7 +5,7 @@ from scipy import stats
 
 from ..calibration import serial
 from ..geometry.design import Design
-from ..geometry.projection import norm
+from ..geometry.rank import norm
 from ..shared.messages import NotApplicableError
 from ..shared.types import FloatArray
 

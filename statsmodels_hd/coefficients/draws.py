@@ -12,9 +12,10 @@ from ..calibration.sampler import Sampler, Source
 from ..calibration.wild import ClusterLaw, RowLaw, lopsidedness, signs_suffice, squared_skewness
 from ..geometry.block import COLUMNS
 from ..geometry.design import Design
+from ..geometry.rank import reciprocal
 from ..geometry.sample import Observed, Sample
 from ..geometry.sparse_columns import SparseColumns, sparse_shapes
-from ..geometry.spectrum import Geometry, reciprocal, residual_columns, shapes
+from ..geometry.spectrum import Geometry, residual_columns, shapes
 from ..geometry.tall import TallGeometry
 from ..results.routine import NORMAL_LIMIT
 from ..shared.types import FloatArray

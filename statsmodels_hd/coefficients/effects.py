@@ -89,7 +89,7 @@ def _resampled(full: FullFit, options: Options, value: float) -> tuple[FloatArra
         design.notes.add(f"Each draw is a fit of all the effects, so {affordable} were made in place of {count}.")
         count = affordable
     wild, law = options.calibration == "wild", RowLaw.of(design)
-    diagonal = hollowing_diagonals(controls, (controls.diagonal - full.projection.diagonal)[None])[0] * wild
+    diagonal = hollowing_diagonals(controls, (controls.diagonal - full.residualizer.diagonal)[None])[0] * wild
     centre = uninformative_squares(resid, law.slopes, None) @ diagonal
     errors = (
         (lambda size: controls.remove(law(toss(rng, size, law.units))))
@@ -99,7 +99,7 @@ def _resampled(full: FullFit, options: Options, value: float) -> tuple[FloatArra
 
     def batch(size: int) -> FloatArray:
         drawn, norms = normalized(errors(size))
-        explained = np.einsum("ij,ij->i", drawn, drawn - full.projection.remove(drawn))
+        explained = np.einsum("ij,ij->i", drawn, drawn - full.residualizer.remove(drawn))
         shares = (explained + centre - uninformative_squares(drawn, law.slopes, norms) @ diagonal).clip(0, 1 - 1e-15)
         return shares / (1 - shares) * full.df / len(full.scores)
 

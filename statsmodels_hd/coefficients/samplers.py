@@ -10,7 +10,7 @@ from ..calibration.sampler import Sampler
 from ..calibration.score_limit import Scores
 from ..calibration.serial import FittedLags
 from ..calibration.wild import ClusterLaw, RowLaw
-from ..geometry.projection import Projection
+from ..geometry.residualizer import Residualizer
 from ..geometry.sample import Observed, Sample, ScoreSample
 from ..geometry.tall import TallGeometry
 from ..geometry.wide import WideGeometry
@@ -60,7 +60,7 @@ class RowSampler(_Wild):
         design = statistic.design
         # Costly draws of many rows have no ties to keep, and rounding is far below their own noise.
         rough = statistic.work > ROUGH_FROM and isinstance(statistic.geometry, TallGeometry) and statistic.geometry.even
-        self.dtype = np.float32 if rough and not exact and type(design.controls) is Projection else float
+        self.dtype = np.float32 if rough and not exact and type(design.controls) is Residualizer else float
         if self.dtype is not float and isinstance(law, RowLaw):
             self.law = replace(law, pairs=law.pairs.in_single_precision())
         # Draws repeat an outlier in other rows, which the data do not. Dividing by their own norms would hide it.

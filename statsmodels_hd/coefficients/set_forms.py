@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..calibration.block_diagonal import members_of
 from ..calibration.hollow import Hollow
 from ..calibration.pairs import Pairs
 from ..calibration.recentring import uninformative_squares
@@ -17,9 +16,10 @@ from ..calibration.score_limit import carrier_scores
 from ..calibration.serial import FittedLags
 from ..calibration.wild import ClusterLaw, RowLaw
 from ..geometry.block import as_piece
+from ..geometry.clusters import members_of
 from ..geometry.design import Design
 from ..geometry.pool import Pool, membership
-from ..geometry.projection import Projection
+from ..geometry.residualizer import Residualizer
 from ..geometry.sample import normalized
 from ..shared.types import FloatArray, IntArray, UIntArray
 
@@ -85,7 +85,7 @@ class AllRows(SetForms):
         if design.errors.lags and isinstance(law, RowLaw):
             self.lags = FittedLags.of(design, law, lambda resid: self._of(*normalized(resid)))
         observed = self._of(pool.resid[None])[0]
-        if design.nobs >= _SINGLE_FROM and type(design.controls) is Projection and pool.even:
+        if design.nobs >= _SINGLE_FROM and type(design.controls) is Residualizer and pool.even:
             self._to_single()
         scale = np.abs(observed) + np.abs(self.blocks).max(axis=1)
         self.thresholds = observed - (1e-10 if self.dtype is float else 1e-5) * scale

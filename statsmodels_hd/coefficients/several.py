@@ -8,7 +8,7 @@ import numpy as np
 
 from ..calibration.sampler import Sampler, Source
 from ..geometry.design import Design
-from ..geometry.projection import norm
+from ..geometry.rank import norm
 from ..geometry.sample import Observed
 from ..shared.messages import NotApplicableError
 from ..shared.types import FloatArray, UIntArray

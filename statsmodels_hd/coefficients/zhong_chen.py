@@ -16,7 +16,6 @@ import numpy as np
 
 from ..calibration.nulls import NormalNull, Null, RatioNull
 from ..calibration.recentring import Kernel
-from ..geometry.absorbed import AbsorbedProjection
 from ..geometry.design import Design
 from ..geometry.sample import Observed, Sample
 from ..geometry.spectrum import Geometry
@@ -82,8 +81,6 @@ class ZhongChen(Statistic):
 
     @classmethod
     def obstacle(cls, design: Design, geometry: Geometry) -> str | None:
-        if isinstance(design.controls, AbsorbedProjection):
-            return "it needs the leverages of all pairs of rows, which absorbed effects of this size do not afford"
         sizes = np.bincount(_codes(design))
         if sizes.min() >= 4:
             return None
@@ -129,8 +126,10 @@ class ZhongChen(Statistic):
         return Kernel(np.full((count * rank, 1), scale), factor=projected, diagonal=scale * diagonal)
 
     def asymptotic(self, observed: Observed) -> Null:
-        basis = self.geometry.controls.basis
-        if any(np.ptp(basis[cell.rows], axis=0).max(initial=0.0) > 1e-9 for cell in self.cells):
+        # The controls must leave whatever has a mean of zero in each cell.
+        probe, codes = np.random.default_rng(0).normal(size=self.design.nobs), _codes(self.design)
+        probe -= (np.bincount(codes, probe) / np.bincount(codes))[codes]
+        if np.abs(self.geometry.controls.remove(probe) - probe).max() > 1e-9:
             raise NotApplicableError(
                 "method='zhong-chen' with calibration='asymptotic' covers no controls other than an intercept or "
                 "cells, and no weights; with others it rejects far too often. Use calibration='wild', 'permutation' "

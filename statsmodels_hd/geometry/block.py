@@ -3,14 +3,16 @@
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 from scipy import sparse
 
-from ..shared.memory import require, slices
+from ..shared.memory import batch_length, require, slices
 from ..shared.progress import tracked
 from ..shared.types import BoolArray, FloatArray, IntArray
+from .rank import precision_of
 
 T = TypeVar("T")
 
@@ -67,11 +69,10 @@ class Block:
     def shape(self) -> tuple[int, int]:
         return self.data.shape[0] if self.rows is None else len(self.rows), self.data.shape[1]
 
-    @property
-    def precision(self) -> float:
-        """The relative rounding error of the stored numbers."""
-        dtype = self.data.dtype
-        return float(np.finfo(dtype if dtype.kind == "f" and dtype.itemsize < 8 else np.float64).eps)
+    @cached_property
+    def precision(self) -> FloatArray:
+        """The relative rounding error of each column's stored numbers."""
+        return precision_of(self.data)
 
     @property
     def cheap_to_copy(self) -> bool:
@@ -139,7 +140,7 @@ class Block:
 
     def piece_length(self, axis: int) -> int:
         other = max(self.shape[1 - axis], 1)
-        return max(_PIECE_FLOATS // other, min(_SHORTEST_PIECE, 2**25 // other), 1)
+        return batch_length(other, _PIECE_FLOATS, max(min(_SHORTEST_PIECE, 2**25 // other), 1))
 
     def _piece(self, data: Any, where: slice, axis: int) -> FloatArray:
         if axis == ROWS:

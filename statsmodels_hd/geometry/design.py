@@ -12,7 +12,8 @@ from ..shared.messages import NotApplicableError, Notes, listing, plural
 from ..shared.types import FloatArray, IntArray, UIntArray
 from .block import Block, UnusableColumnError
 from .effects import Effects
-from .projection import CONSTANT, Projection, norm
+from .rank import CONSTANT, norm
+from .residualizer import Residualizer
 from .sample import Observed
 from .spectrum import Emphasis, Geometry
 from .tall import TallGeometry
@@ -37,12 +38,17 @@ class ErrorModel:
     cov_type: str = "nonrobust"
     robust: bool = False
     clusters: IntArray | None = None
+    labels: pd.Index | None = None
     # The rows are one time series, in order.
     serial: bool = False
     # The order of the autoregression that has been filtered out of it.
     lags: int = 0
     # Panels of time series or crossed clusters, which no calibration honours.
     unsupported: bool = False
+    # The rows are sorted by the response, so that their order says nothing of the errors.
+    sorted: bool = False
+    # How to declare dependence in this kind of model.
+    declare: str = ""
 
     @property
     def dependent(self) -> bool:
@@ -84,7 +90,7 @@ class Response(NamedTuple):
 
     response: str
     y: FloatArray
-    controls: Projection
+    controls: Residualizer
     whitener: FloatArray | None
     means: FloatArray | None = None
     steps: FloatArray | None = None
@@ -100,7 +106,7 @@ class Design:
 
     response: str
     y: FloatArray
-    controls: Projection
+    controls: Residualizer
     control_names: list[object]
     block: Block
     names: pd.Index
@@ -125,7 +131,7 @@ class Design:
     # Whether a time series has been filtered and the residuals have been looked at, as a scan does once for all sets.
     checked: bool = False
     # The residual maker of the controls and the block together, if the block holds effects too large to decompose.
-    whole: Projection | None = None
+    whole: Residualizer | None = None
     notes: Notes = field(default_factory=Notes)
     # Decompositions by `standardize`. Designs with the same controls and block share this dictionary.
     geometries: dict[bool, Geometry] = field(default_factory=dict)
@@ -152,7 +158,8 @@ class Design:
         """The same question, asked of some of the rows."""
         errors, cells = self.errors, self.cells
         if errors.clusters is not None:
-            errors = replace(errors, clusters=pd.factorize(errors.clusters[rows])[0])
+            used, codes = np.unique(errors.clusters[rows], return_inverse=True)
+            errors = replace(errors, clusters=codes, labels=None if errors.labels is None else errors.labels[used])
         if cells is not None:
             codes, used = pd.factorize(cells.codes[rows])
             cells = Cells(codes, [cells.labels[code] for code in used])
@@ -183,9 +190,8 @@ class Design:
                 "snr_ci(), signal_strength_ci() and variance_components(). This method needs each coefficient."
             )
         if standardize not in self.geometries:
-            kind = TallGeometry if self.block.shape[1] < self.controls.df else WideGeometry
             try:
-                self.geometries[standardize] = kind(self.block, self.controls, standardize, self.emphasis)
+                self.geometries[standardize] = geometry_of(self.block, self.controls, standardize, self.emphasis)
             except UnusableColumnError as error:
                 raise self.unusable(error.column) from None
         return self.geometries[standardize]
@@ -263,15 +269,15 @@ class Design:
 
     def is_rounding_error(self, size: float) -> bool:
         """Whether residuals of this norm are zero for all that the response's digits can tell."""
-        level = self.controls.basis[:, : int(self.controls.has_level)]
+        level = self.controls.level
         centred = self.y - level @ (level.T @ self.y)
         return size <= max(CONSTANT * (norm(self.y) + norm(self.null_mean)), _PERFECT * norm(centred))
 
     def observed(self, standardize: bool = True) -> Observed:
         return Observed(self.geometry(standardize), self.null_resid / norm(self.null_resid))
 
-    def note_leverage_one(self, projection: Projection) -> None:
-        fixed = projection.diagonal == 0
+    def note_leverage_one(self, residualizer: Residualizer) -> None:
+        fixed = residualizer.diagonal == 0
         if fixed.any():
             self.notes.add(
                 f"Left out {plural(int(fixed.sum()), 'row')} of leverage one, where the residual is zero by "
@@ -295,10 +301,19 @@ class Panel:
     response: str
     y: FloatArray
     effects: Effects
+    factors: dict[Hashable, IntArray]
     terms: dict[Hashable, IntArray]
     row_labels: pd.Index
     errors: ErrorModel
     notes: Notes
+
+
+def geometry_of(
+    block: Block, controls: Residualizer, standardize: bool = True, emphasis: Emphasis | None = None
+) -> Geometry:
+    """Through the Gram matrix of the block's smaller side."""
+    kind = TallGeometry if block.shape[1] < controls.df else WideGeometry
+    return kind(block, controls, standardize, emphasis)
 
 
 def binary_steps(response: FloatArray, whitener: FloatArray | None) -> FloatArray | None:

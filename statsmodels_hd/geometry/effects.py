@@ -13,7 +13,7 @@ from scipy.linalg import lapack
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import LinearOperator, cg
 
-from ..shared.memory import require, slices
+from ..shared.memory import batches, require
 from ..shared.messages import NotApplicableError
 from ..shared.progress import Progress
 from ..shared.types import FloatArray, IntArray
@@ -116,12 +116,23 @@ class Effects:
         fitted = self.design @ self.coefficients(vectors)
         return np.subtract(vectors, fitted, out=fitted)
 
+    def null_probe(self) -> tuple[FloatArray, FloatArray]:
+        """Seeded coefficients, and their part that the fitted values do not show: a generic null vector."""
+        coefficients = np.random.default_rng(0).normal(size=(self.design.shape[1], 1))
+        coefficients /= np.sqrt((self.design**2).sum(axis=0)).clip(1e-300)[:, None]
+        return coefficients, self.coefficients(self.design @ coefficients) - coefficients
+
     def probes(self, seed: int, noun: str) -> Iterator[FloatArray]:
         """`PROBES` columns of random signs, in batches."""
         rng, bar = np.random.default_rng(seed), Progress(PROBES, f"projections for {noun}")
-        for batch in slices(PROBES, min(max(_BATCH_FLOATS // self.nobs, 8), 50)):
-            yield 2.0 * rng.integers(0, 2, (self.nobs, batch.stop - batch.start), dtype=np.int8) - 1
+        for batch in batches(PROBES, self.nobs, min(_BATCH_FLOATS, 50 * self.nobs), 8):
+            yield 2.0 * np.column_stack([rng.random(self.nobs) < 0.5 for _ in range(batch.start, batch.stop)]) - 1
             bar.advance(batch.stop - batch.start)
+
+    @cached_property
+    def unit_dummies(self) -> list[sparse.csr_array]:
+        """Those of each factor, scaled to norm one."""
+        return [dummies(codes, self.root / np.sqrt(np.bincount(codes, self.root**2))[codes]) for codes in self.factors]
 
     @cached_property
     def own_leverage(self) -> FloatArray:
@@ -140,7 +151,7 @@ class Effects:
         either end. The ratio's small bias is taken out by making m add up to the degrees of freedom.
         """
         left, fitted = np.zeros((2, self.nobs))
-        first = dummies(self.groups, np.sqrt(self.own_leverage))
+        first = self.unit_dummies[0]
         for signs in self.probes(0, "the leverages"):
             resid = self.remove(signs)
             signs -= resid + first @ (first.T @ signs)
@@ -173,7 +184,7 @@ class Effects:
         width = max(
             len(inverse) * len(self.totals) / len(first), min((self.rest.nnz / self.nobs) ** 2, len(inverse)), 8
         )
-        for batch in slices(len(order), int(_BATCH_FLOATS / 2 / width)):
+        for batch in batches(len(order), int(width), _BATCH_FLOATS // 2):
             pairs = order[batch]
             left, right = first[pairs], second[pairs]
             levels, local = np.unique(groups[left], return_inverse=True)

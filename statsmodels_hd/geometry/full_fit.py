@@ -8,7 +8,8 @@ import numpy as np
 from ..shared.messages import NotApplicableError, listing
 from ..shared.types import FloatArray
 from .design import Design
-from .projection import Projection, norm
+from .rank import norm
+from .residualizer import Residualizer
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,7 +17,7 @@ class FullFit:
     """Residuals and scores, in units of `scale`: the norm of the residuals after the controls alone."""
 
     design: Design
-    projection: Projection
+    residualizer: Residualizer
     resid: FloatArray
     scores: FloatArray
     scale: float
@@ -47,7 +48,7 @@ class FullFit:
         return fit
 
     @classmethod
-    def _of_effects(cls, design: Design, whole: Projection, scale: float) -> "FullFit":
+    def _of_effects(cls, design: Design, whole: Residualizer, scale: float) -> "FullFit":
         """Without a basis of the block, the scores stand only for their number and their sum of squares."""
         count, resid = whole.rank - design.controls.rank, whole.remove(design.null_resid / scale)
         if count < 1 or whole.df < 1:
@@ -57,7 +58,7 @@ class FullFit:
 
     @property
     def df(self) -> int:
-        return self.projection.df
+        return self.residualizer.df
 
     @cached_property
     def unexplained(self) -> float:

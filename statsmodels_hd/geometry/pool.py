@@ -11,9 +11,9 @@ from ..shared.memory import slices
 from ..shared.types import BoolArray, FloatArray, IntArray
 from .block import UnusableColumnError
 from .design import Design
-from .projection import norm
+from .rank import norm, reciprocal
 from .sparse_columns import SparseColumns, row_of_each, sparse_shapes
-from .spectrum import reciprocal, residual_columns, shapes
+from .spectrum import residual_columns, shapes
 
 # LAPACK's block size for the reduction, which it takes from the workspace. Its default suits only large matrices.
 _PANEL = 8

@@ -14,9 +14,10 @@ from scipy import sparse
 from ..shared.memory import slices
 from ..shared.types import FloatArray, IntArray
 from .block import COLUMNS, Block
-from .projection import Projection
+from .rank import reciprocal
+from .residualizer import Residualizer
 from .sparse_columns import SparseColumns
-from .spectrum import reciprocal, residual_columns
+from .spectrum import residual_columns
 
 _IN_CACHE = 2**15
 
@@ -29,7 +30,9 @@ class _Piece(NamedTuple):
     single: FloatArray
 
 
-def _prepared(piece: FloatArray, where: slice, controls: Projection, precision: float, factors: FloatArray) -> _Piece:
+def _prepared(
+    piece: FloatArray, where: slice, controls: Residualizer, precision: FloatArray, factors: FloatArray
+) -> _Piece:
     columns = residual_columns(piece, where, controls, precision, standardize=False, slack=1.0)[0]
     single = np.multiply(columns, factors[where], out=np.empty_like(columns, dtype=np.float32))
     return _Piece(columns.T, factors[where], single.T)
@@ -38,7 +41,7 @@ def _prepared(piece: FloatArray, where: slice, controls: Projection, precision: 
 class ColumnSearch:
     """Among the columns whose `norms` after the controls are not zero."""
 
-    def __init__(self, block: Block, controls: Projection, norms: FloatArray) -> None:
+    def __init__(self, block: Block, controls: Residualizer, norms: FloatArray) -> None:
         self.block, self.controls, self.norms = block, controls, norms
         self._prepare = partial(_prepared, controls=controls, precision=block.precision, factors=reciprocal(norms))
 

@@ -6,9 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from ..shared.types import FloatArray, IntArray
-from .absorbed import AbsorbedProjection
 from .block import Block
-from .projection import Projection
+from .residualizer import Residualizer
 from .spectrum import shapes, surviving_norms
 
 # Sparse products pay up to this share of entries that are not zero, and from this many entries in all.
@@ -17,9 +16,9 @@ _FULLEST, _FEWEST = 0.03, 2**20
 _LEFT, _NOTHING = 1e-3, 1e-14
 
 
-def is_sparse(block: Block, controls: Projection) -> bool:
+def is_sparse(block: Block, controls: Residualizer) -> bool:
     data, whitener = block.data, block.whitener
-    if not sparse.issparse(data) or isinstance(controls, AbsorbedProjection) or block.fill is not None:
+    if not sparse.issparse(data) or controls.factors or block.fill is not None:
         return False
     size = data.shape[0] * data.shape[1]
     return (whitener is None or whitener.ndim == 1) and size >= _FEWEST and data.nnz <= _FULLEST * size
@@ -35,7 +34,7 @@ class SparseColumns:
     noise: FloatArray
 
     @classmethod
-    def of(cls, block: Block, controls: Projection) -> "SparseColumns | None":
+    def of(cls, block: Block, controls: Residualizer) -> "SparseColumns | None":
         """None if the block is better read in dense pieces, which also name any column that is unusable."""
         if not is_sparse(block, controls):
             return None
@@ -52,7 +51,9 @@ class SparseColumns:
         if ((squares < _LEFT * raw) & (squares > _NOTHING * raw)).any():
             return None
         return cls(
-            rows, fitted, *surviving_norms(squares * (squares > _NOTHING * raw), fitted.T, controls, block.precision)
+            rows,
+            fitted,
+            *surviving_norms(squares * (squares > _NOTHING * raw), fitted.T, controls, block.precision * np.sqrt(raw)),
         )
 
     def scaled(self, factors: FloatArray) -> tuple[sparse.csr_array, FloatArray]:

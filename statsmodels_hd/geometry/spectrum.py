@@ -3,51 +3,55 @@
 import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ..shared.types import BoolArray, FloatArray, IntArray
 from .block import ROWS, Block, T, checked_squares
-from .projection import CONSTANT, Projection
+from .rank import ALIASED, CONSTANT, column_norms, reciprocal
+from .residualizer import Residualizer
 
 # Below this ratio of smallest to largest eigenvalue a Gram matrix has lost too many digits, and QR takes over.
 WELL_CONDITIONED = 1e-6
-# A column is a combination of the controls if they leave this share of its centred norm.
-_ALIASED = 1e-7
 
 
 def surviving_norms(
-    squares: FloatArray, fitted: FloatArray, controls: Projection, precision: float
+    squares: FloatArray, fitted: FloatArray, controls: Residualizer, errors: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """Each column's norm after the controls (zero if only rounding error is left), and its relative error.
 
-    `squares` are the residual sums of squares, and `fitted` the coordinates in the basis of the controls.
+    `squares` are the residual sums of squares, `fitted` the coordinates in the basis of the controls, and `errors` the
+    norms of the columns' own rounding errors.
     """
     parts = fitted**2
-    centred = squares + parts[int(controls.has_level) :].sum(axis=0)
-    raw = squares + parts.sum(axis=0)
-    kept = (squares > _ALIASED**2 * centred) & (squares > max(CONSTANT, precision) ** 2 * raw)
-    noise = precision * np.sqrt(np.divide(raw, squares, out=np.zeros_like(raw), where=kept))
-    return np.sqrt(np.where(kept, squares, 0.0)), noise
-
-
-def reciprocal(norms: FloatArray) -> FloatArray:
-    """1 / norms, and zero for the columns that were left out."""
-    return np.divide(1.0, norms, out=np.zeros_like(norms), where=norms > 0)
+    centred, raw = squares + parts[int(controls.has_level) :].sum(axis=0), squares + parts.sum(axis=0)
+    if controls.rounding is not None:
+        errors = np.hypot(errors, column_norms(controls.rounding @ fitted))
+    kept = (squares > ALIASED**2 * centred) & (squares > np.maximum(CONSTANT**2 * raw, errors**2))
+    norms = np.sqrt(np.where(kept, squares, 0.0))
+    return norms, errors * reciprocal(norms)
 
 
 def residual_columns(
-    piece: FloatArray, where: slice, controls: Projection, precision: float, standardize: bool, slack: float = 0.0
+    piece: FloatArray,
+    where: slice,
+    controls: Residualizer,
+    precision: FloatArray,
+    standardize: bool,
+    slack: float = 0.0,
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Whole columns after the controls, scaled to norm one if `standardize`, with their norms and relative errors.
 
     A caller that removes the controls later can allow `slack`: a column may then keep a part along them of up to that
     many times its norm. Where all columns are within it, half the passes over the data are saved.
     """
-    piece = controls.absorb(piece, where.start)
     raw = checked_squares(piece, where.start)
+    piece, errors = controls.absorb(piece, raw)
+    errors += precision[where] * np.sqrt(raw)
+    raw = np.einsum("ij,ij->j", piece, piece) if controls.factors else raw
     fitted = controls.basis.T @ piece
     along = np.einsum("ij,ij->j", fitted, fitted)
     columns, squares = piece, raw - along
@@ -57,7 +61,7 @@ def residual_columns(
         columns = np.dot(fitted.T, controls.basis.T).T if by_column else np.dot(controls.basis, fitted)
         np.subtract(piece, columns, out=columns)
         squares = np.einsum("ij,ij->j", columns, columns)
-    norms, noise = surviving_norms(squares, fitted, controls, precision)
+    norms, noise = surviving_norms(squares, fitted, controls, errors)
     if standardize or not norms.all():
         factors = reciprocal(norms) if standardize else norms > 0
         columns = np.multiply(columns, factors, out=None if columns is piece else columns)
@@ -87,6 +91,18 @@ class Emphasis:
         return Emphasis(self.roots[columns], self.directional)
 
 
+class Coefficients(NamedTuple):
+    """For columns of norm one. Where they are aliased, the solution is that of smallest norm."""
+
+    # The coefficients are scores @ from_scores.
+    from_scores: FloatArray
+    # Orthonormal rows that span the combinations of coefficients that are identified.
+    estimable: FloatArray
+    identified: BoolArray
+    # How far a combination of norm one may lie from that span through rounding.
+    tolerance: float
+
+
 class Geometry(ABC):
     """The tested block X after the controls are removed, through K = XX' = U diag(γ) U'.
 
@@ -100,8 +116,12 @@ class Geometry(ABC):
     """
 
     norms: FloatArray
+    # The largest relative rounding error of a column that is kept.
+    noise: float
 
-    def __init__(self, block: Block, controls: Projection, standardize: bool, emphasis: Emphasis | None = None) -> None:
+    def __init__(
+        self, block: Block, controls: Residualizer, standardize: bool, emphasis: Emphasis | None = None
+    ) -> None:
         self.block, self.controls, self.standardize, self.emphasis = block, controls, standardize, emphasis
         # Whether K counts all columns alike.
         self.even = standardize and emphasis is None
@@ -150,6 +170,15 @@ class Geometry(ABC):
     def loadings(self) -> FloatArray:
         """The kept columns, scaled to norm one, in the coordinates of U."""
 
+    @cached_property
+    def coefficients(self) -> "Coefficients":
+        """Least squares on the kept columns."""
+        left, singular, right = np.linalg.svd(self.loadings, full_matrices=False)
+        # An error in the columns turns their null space by about its size over the smallest singular value.
+        tolerance = min(1e-6 + 4 * self.noise / singular[-1], 0.01) if self.rank < self.ncols else 1.0
+        identified = 1 - np.einsum("ij,ij->j", right, right) <= tolerance**2
+        return Coefficients((left / singular) @ right, right, identified, tolerance)
+
     def scores(self, resid: FloatArray) -> FloatArray:
         """U'e, in the precision of e."""
         return resid @ (self._single_basis if resid.dtype == np.float32 else self.basis)
@@ -175,9 +204,9 @@ class Geometry(ABC):
         return np.einsum("ij,ij,j->i", self.basis, self.basis, self.eigenvalues)
 
     @cached_property
-    def full_model(self) -> Projection:
+    def full_model(self) -> Residualizer:
         """The projection away from the controls and the block together."""
-        return replace(self.controls, basis=self.joint_basis)
+        return self.controls.with_basis(self.joint_basis)
 
     @cached_property
     def joint_basis(self) -> FloatArray:

@@ -8,12 +8,12 @@ import numpy as np
 
 from ..shared.memory import require, slices
 from ..shared.types import FloatArray
-from .absorbed import AbsorbedProjection
 from .block import ROWS, Block, T, add_each, checked_squares
 from .chunked import ChunkedBlock
-from .projection import Projection, numerical_rank_mask
+from .rank import numerical_rank_mask, reciprocal
+from .residualizer import Residualizer
 from .sparse_columns import SparseColumns
-from .spectrum import WELL_CONDITIONED, Emphasis, Geometry, reciprocal, stack_factors, surviving_norms
+from .spectrum import WELL_CONDITIONED, Emphasis, Geometry, stack_factors, surviving_norms
 
 
 def _residual_rows(piece: FloatArray, where: slice, basis: FloatArray, fitted: FloatArray) -> FloatArray:
@@ -42,7 +42,9 @@ def _dense_products(block: Block, basis: FloatArray) -> tuple[FloatArray, FloatA
 class TallGeometry(Geometry):
     """U is X times a small matrix. It is stored only if a copy of the block is cheap; otherwise it is streamed."""
 
-    def __init__(self, block: Block, controls: Projection, standardize: bool, emphasis: Emphasis | None = None) -> None:
+    def __init__(
+        self, block: Block, controls: Residualizer, standardize: bool, emphasis: Emphasis | None = None
+    ) -> None:
         super().__init__(block, controls, standardize, emphasis)
         ncols = block.shape[1]
         require(
@@ -51,9 +53,11 @@ class TallGeometry(Geometry):
             "Test fewer columns at a time (hd_set_test).",
         )
         basis = controls.basis
-        precision = block.precision
-        if isinstance(controls, AbsorbedProjection):
-            self.block = block = Block(controls.absorb(block.dense()))
+        precision, errors = block.precision, None
+        if controls.factors:
+            squares = checked_squares(whole := block.dense())
+            within, errors = controls.absorb(whole, squares)
+            self.block, errors = (block := Block(within)), errors + precision * np.sqrt(squares)
 
         self._sparse = found = SparseColumns.of(block, controls)
         if found is None:
@@ -61,7 +65,10 @@ class TallGeometry(Geometry):
         else:
             products, fitted = (found.rows @ found.rows.T).toarray() - found.fitted @ found.fitted.T, found.fitted.T
         self._residual_rows = partial(_residual_rows, basis=basis, fitted=fitted)
-        self.norms, self._noise = surviving_norms(np.diag(products), fitted, controls, precision)
+        if errors is None:
+            errors = precision * np.sqrt(np.diag(products).clip(0) + np.sum(fitted**2, axis=0))
+        self.norms, self._noise = surviving_norms(np.diag(products), fitted, controls, errors)
+        self.noise = float(self._noise.max(initial=0.0))
         if found is not None:
             self.norms = found.norms
         if emphasis is not None:

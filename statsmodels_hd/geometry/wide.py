@@ -9,10 +9,11 @@ import numpy as np
 from ..shared.memory import require
 from ..shared.types import EPS, FloatArray
 from .block import COLUMNS, Block, add_each
-from .projection import Projection
+from .rank import reciprocal
+from .residualizer import Residualizer
 from .search import ColumnSearch
 from .sparse_columns import SparseColumns
-from .spectrum import WELL_CONDITIONED, Emphasis, Geometry, reciprocal, residual_columns, stack_factors
+from .spectrum import WELL_CONDITIONED, Emphasis, Geometry, residual_columns, stack_factors
 
 # Removing the controls from the Gram matrix, and not from the columns, costs up to three digits at this slack.
 _GRAM_SLACK = 30.0
@@ -33,7 +34,9 @@ def _emphasized(
 
 
 class WideGeometry(Geometry):
-    def __init__(self, block: Block, controls: Projection, standardize: bool, emphasis: Emphasis | None = None) -> None:
+    def __init__(
+        self, block: Block, controls: Residualizer, standardize: bool, emphasis: Emphasis | None = None
+    ) -> None:
         super().__init__(block, controls, standardize, emphasis)
         require(
             5 * self.nobs**2 + 6 * block.shape[1],
@@ -65,7 +68,7 @@ class WideGeometry(Geometry):
         self.norms = np.concatenate(norms)
         self._divisor = float(np.trace(self._gram)) / self.df or 1.0
         self._gram /= self._divisor
-        self._noise = 8 * np.sqrt(squared_error / self._divisor / self.df)
+        self.noise = float(np.sqrt(squared_error / self._divisor / self.df))
 
     @cached_property
     def unit(self) -> float:
@@ -90,7 +93,7 @@ class WideGeometry(Geometry):
         factor = self.block.reduce(lambda piece, where: columns_of(piece, where)[0].T, stack_factors, COLUMNS)
         _, singular, right = np.linalg.svd(np.vstack([factor, self._burden]), full_matrices=False)
         singular = singular[:count] / np.sqrt(self._divisor)
-        rank = max(1, int(np.sum(singular > max(self.block.shape) * EPS * singular[0] + self._noise)))
+        rank = max(1, int(np.sum(singular > max(self.block.shape) * EPS * singular[0] + 8 * self.noise)))
         return singular[:rank] ** 2, self.controls.remove(right[:rank]).T
 
     @property

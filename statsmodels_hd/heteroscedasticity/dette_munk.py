@@ -9,7 +9,8 @@ from ..calibration.nulls import DrawsNull, NormalNull, Null
 from ..calibration.resampling import batch_sizes, permutations, resampled_pvalue
 from ..calibration.stages import draw_enough
 from ..geometry.design import Design
-from ..geometry.projection import Projection, norm
+from ..geometry.rank import norm
+from ..geometry.residualizer import Residualizer
 from ..results.tests import HDTestResult
 from ..shared.messages import NotApplicableError
 from ..shared.types import TINY, FloatArray, IntArray
@@ -37,9 +38,9 @@ def dette_munk_test(
     design: Design, name: str, ranks: IntArray, published: bool, n_resamples: int | None, rng: np.random.Generator
 ) -> HDTestResult:
     full = residual_fit(design, "het_test_dette_munk")
-    projection = full.projection
-    design.note_leverage_one(projection)
-    rows = np.flatnonzero(projection.diagonal)
+    residualizer = full.residualizer
+    design.note_leverage_one(residualizer)
+    rows = np.flatnonzero(residualizer.diagonal)
     if len(rows) < _FEWEST_ROWS or not np.ptp(ranks[rows]):
         raise NotApplicableError(
             f"het_test_dette_munk needs {_FEWEST_ROWS} rows with a residual, and an order that varies."
@@ -49,7 +50,7 @@ def dette_munk_test(
         rows = rng.permutation(rows)
     rows = rows[np.argsort(ranks[rows], kind="stable")]
     # Leverage alone makes the residuals' variance change along the order, and only the published test leaves that in.
-    scales = np.ones(len(rows)) if published else projection.diagonal[rows] ** -0.5
+    scales = np.ones(len(rows)) if published else residualizer.diagonal[rows] ** -0.5
     resid = full.resid[rows] / norm(full.resid) * scales
     value = float(distance_from_constant(resid))
     null: Null
@@ -57,7 +58,7 @@ def dette_munk_test(
         null, count = NormalNull(0.0, _null_sd(resid)), None
         pvalue = max(null.sf(value), TINY)
     else:
-        heavy, ordered = with_the_errors_tails(resid, full), Projection(projection.basis[rows])
+        heavy, ordered = with_the_errors_tails(resid, full), Residualizer(residualizer.basis[rows])
 
         def draw(count: int) -> FloatArray:
             batches = (ordered.remove(permutations(heavy, size, rng)) for size in batch_sizes(count, len(rows)))

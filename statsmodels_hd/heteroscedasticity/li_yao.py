@@ -12,7 +12,8 @@ from ..calibration.resampling import batch_sizes, normal_residuals, resampled_pv
 from ..calibration.stages import draw_enough
 from ..geometry.design import Design
 from ..geometry.full_fit import FullFit
-from ..geometry.projection import Projection, norm
+from ..geometry.rank import norm
+from ..geometry.residualizer import Residualizer
 from ..results import routine
 from ..results.tests import HDTestResult
 from ..shared.messages import NotApplicableError, listing, plural
@@ -47,7 +48,7 @@ class LiYaoTest:
     statistic: Callable[[FloatArray], FloatArray]
     # The mean, and n times the variance, of the published normal limit (eqs. 6 and 9).
     limit: tuple[float, float]
-    from_moments: Callable[[Projection, BoolArray], Null]
+    from_moments: Callable[[Residualizer, BoolArray], Null]
 
 
 CVT = LiYaoTest(
@@ -67,25 +68,25 @@ def li_yao_test(
     design: Design, test: LiYaoTest, calibration: str, n_resamples: int | None, rng: np.random.Generator
 ) -> HDTestResult:
     full = residual_fit(design, f"het_test_{test.method}")
-    projection = full.projection
+    residualizer = full.residualizer
     if calibration == "auto":
         calibration = "moments" if design.nobs > _TALL_ROWS and full.df > _TALL_DF else "simulation"
     rows = _rows(full, test, calibration)
-    resid = np.where(projection.diagonal > 0, full.resid / norm(full.resid), 0.0)
+    resid = np.where(residualizer.diagonal > 0, full.resid / norm(full.resid), 0.0)
     value = float(test.statistic(resid[rows]))
     null: Null
     if calibration == "simulation":
         columns = slice(None) if rows.all() else rows
-        normals = normal_residuals(projection, rng)
+        normals = normal_residuals(residualizer, rng)
 
         def draw(count: int) -> FloatArray:
             return np.concatenate([test.statistic(normals(size)[:, columns]) for size in batch_sizes(count, len(rows))])
 
-        draws, pvalue = draw_enough(draw, partial(resampled_pvalue, value), n_resamples, 2 * projection.basis.size)
+        draws, pvalue = draw_enough(draw, partial(resampled_pvalue, value), n_resamples, 2 * residualizer.basis.size)
         null = DrawsNull.from_draws(draws)
     else:
         if calibration == "moments":
-            null = test.from_moments(projection, rows)
+            null = test.from_moments(residualizer, rows)
             if full.df < _FEW_DF:
                 design.notes.add("With so few residual degrees of freedom, calibration='simulation' is more accurate.")
         else:
@@ -111,10 +112,10 @@ def li_yao_test(
 
 def _rows(full: FullFit, test: LiYaoTest, calibration: str) -> BoolArray:
     """The rows that enter the statistic."""
-    design, informative = full.design, full.projection.diagonal > 0
+    design, informative = full.design, full.residualizer.diagonal > 0
     rows = informative.copy()
     if calibration != "asymptotic":
-        design.note_leverage_one(full.projection)
+        design.note_leverage_one(full.residualizer)
     elif not informative.all():
         rows[:] = True
         design.notes.warn(

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from ..calibration.nulls import Null
-from ..geometry.projection import Projection
+from ..geometry.residualizer import Residualizer
 from ..shared.types import BoolArray, FloatArray
 
 
@@ -36,11 +36,11 @@ class InverseGammaNull(Null):
         return self.shift + self.scale / float(special.gammaincinv(self.shape, probability))
 
 
-def cvt_null(projection: Projection, rows: BoolArray) -> InverseGammaNull:
+def cvt_null(residualizer: Residualizer, rows: BoolArray) -> InverseGammaNull:
     """T₂ + 1 = nΣe⁴ / (Σe²)² has the moments of nΣe⁴ over those of the squared χ² with k degrees of freedom."""
-    n, k, m = int(rows.sum()), float(projection.df), projection.diagonal
+    n, k, m = int(rows.sum()), float(residualizer.df), residualizer.diagonal
     first = 3 * float(m @ m)
-    spread = 72 * projection.weighted_square_sum(m) + 24 * projection.fourth_power_sum
+    spread = 72 * residualizer.weighted_square_sum(m) + 24 * residualizer.fourth_power_sum
     mean = n * first / (k * (k + 2))
     # The relative variance, arranged so that nothing cancels for large k.
     ratio = k * (k + 2) / ((k + 4) * (k + 6))
@@ -51,18 +51,18 @@ def cvt_null(projection: Projection, rows: BoolArray) -> InverseGammaNull:
     return InverseGammaNull.from_moments(mean - 1, relative * mean**2, skewness)
 
 
-def alrt_null(projection: Projection, rows: BoolArray) -> InverseGammaNull:
+def alrt_null(residualizer: Residualizer, rows: BoolArray) -> InverseGammaNull:
     """T₁ = log(Σe² / n) - mean(log e²), where Cov(log e²[i], log e²[j]) = 2 arcsin²(r[i, j]) for correlation r."""
-    n, k, m = int(rows.sum()), projection.df, projection.diagonal[rows]
+    n, k, m = int(rows.sum()), residualizer.df, residualizer.diagonal[rows]
     mean = float(special.digamma(k / 2) - special.digamma(0.5) - math.log(n) - np.log(m).mean())
-    inverse = np.zeros(projection.nobs)
+    inverse = np.zeros(residualizer.nobs)
     inverse[rows] = 1 / m
-    squares = projection.weighted_square_sum(inverse) - n
+    squares = residualizer.weighted_square_sum(inverse) - n
 
     def beyond_square(r: FloatArray) -> FloatArray:
         return np.arcsin(np.clip(r, -1, 1)) ** 2 - r**2
 
-    covariances = 2 * (squares + projection.pair_sum(beyond_square, np.sqrt(inverse)))
+    covariances = 2 * (squares + residualizer.pair_sum(beyond_square, np.sqrt(inverse)))
     variance = (n * math.pi**2 / 2 + covariances) / n**2 - float(special.polygamma(1, k / 2))
     count = (math.pi**2 / 2 - 2) / variance
     skewness = float(special.polygamma(2, count / 2) - special.polygamma(2, 0.5) / count**2) / variance**1.5

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import optimize
 
-from ..geometry.absorbed import AbsorbedProjection, too_large
+from ..geometry.absorbed import AbsorbedResidualizer, too_large
 from ..geometry.design import Design
 from ..geometry.full_fit import FullFit
 from ..shared.types import FloatArray
@@ -16,7 +16,7 @@ def residual_fit(design: Design, method: str) -> FullFit:
         "Test a model with fewer regressors instead. On such a fit, het_test_score(exog_het=...) takes any number of "
         "columns as candidate drivers of the variance."
     )
-    if isinstance(design.controls, AbsorbedProjection):
+    if isinstance(design.controls, AbsorbedResidualizer):
         raise too_large(method, "The default tests and intervals do not assume equal variances.")
     full = FullFit.of(design, method, way_out, least_df=2)
     if design.errors.dependent:
@@ -33,7 +33,7 @@ def with_the_errors_tails(values: FloatArray, full: FullFit) -> FloatArray:
     A residual mixes several errors, and so has lighter tails. In a small group one outlying error makes all residuals
     large, and draws that lack such outliers take that for a difference between the groups' variances.
     """
-    excess_kurtosis = full.projection.excess_kurtosis(full.resid, full.df * (full.df + 2))
+    excess_kurtosis = full.residualizer.excess_kurtosis(full.resid, full.df * (full.df + 2))
     signs, sizes = np.sign(values), np.abs(values) / np.abs(values).max()
 
     def shortfall(power: float) -> float:

@@ -10,7 +10,8 @@ from ..calibration.resampling import ROUGH_FROM, batch_sizes, crossed_permutatio
 from ..calibration.stages import draw_enough
 from ..geometry.design import Design
 from ..geometry.full_fit import FullFit
-from ..geometry.projection import Projection, norm
+from ..geometry.rank import norm
+from ..geometry.residualizer import Residualizer
 from ..geometry.spectrum import Geometry
 from ..geometry.tall import TallGeometry
 from ..results import routine
@@ -36,10 +37,10 @@ def _evenness(squares: FloatArray) -> FloatArray:
         return squares.mean(axis=1) ** 2 / squares.var(axis=1)
 
 
-def _outlier_statistic(projection: Projection, levels: FloatArray, drivers: Geometry) -> float:
+def _outlier_statistic(residualizer: Residualizer, levels: FloatArray, drivers: Geometry) -> float:
     """What the statistic tends to as the tails grow heavy: its value for a single error, over many rows."""
     rows = np.unique(np.linspace(0, len(levels) - 1, _PROBED_ROWS).astype(int))
-    squares = projection.remove(1.0 * (rows[:, None] == np.arange(len(levels)))) ** 2 / levels
+    squares = residualizer.remove(1.0 * (rows[:, None] == np.arange(len(levels)))) ** 2 / levels
     weights = squares.var(axis=1)
     return float(np.nansum(score_statistic(squares, drivers) * weights) / (weights.sum() or 1.0))
 
@@ -47,25 +48,25 @@ def _outlier_statistic(projection: Projection, levels: FloatArray, drivers: Geom
 def score_test(design: Design, candidates: Design, n_resamples: int | None, rng: np.random.Generator) -> HDTestResult:
     """Test the residuals of `design` against the block of `candidates`, which may be the same design."""
     full = residual_fit(design, "het_test_score")
-    projection = full.projection
-    design.note_leverage_one(projection)
-    rows = np.flatnonzero(projection.diagonal)
+    residualizer = full.residualizer
+    design.note_leverage_one(residualizer)
+    rows = np.flatnonzero(residualizer.diagonal)
     drivers = _drivers(full, candidates, rows)
-    errors = projection.leveled(full.resid / norm(full.resid))[rows]
+    errors = residualizer.leveled(full.resid / norm(full.resid))[rows]
     if np.ptp(np.abs(errors)) < 1e-9 * np.abs(errors).max():
         raise NotApplicableError("All residuals have the same size, so there is no variation in variance to explain.")
     value = float(score_statistic(errors[None, :] ** 2, drivers)[0])
     # Rows of leverage one are decoupled from the others, so M acts on the rest by itself.
-    remaining = projection if len(rows) == design.nobs else Projection(projection.basis[rows])
-    levels = projection.diagonal[rows]
-    if score_limit.applies(projection, drivers):
+    remaining = residualizer if len(rows) == design.nobs else Residualizer(residualizer.basis[rows])
+    levels = residualizer.diagonal[rows]
+    if score_limit.applies(residualizer, drivers):
         design.notes.add(routine.NORMAL_LIMIT)
         draw = score_limit.sampler(errors, remaining.basis, levels, drivers, rng)
         draws, pvalue = draw_enough(draw, partial(resampled_pvalue, value), n_resamples)
     else:
         heavy, outlier = with_the_errors_tails(errors, full), _outlier_statistic(remaining, levels, drivers)
 
-        work = len(rows) * (2 * projection.rank + min(drivers.ncols, len(rows)))
+        work = len(rows) * (2 * residualizer.rank + min(drivers.ncols, len(rows)))
         shuffle = permutations
         if work > ROUGH_FROM and isinstance(drivers, TallGeometry):
             heavy, levels, shuffle = heavy.astype(np.float32), levels.astype(np.float32), crossed_permutations
@@ -111,7 +112,7 @@ def _drivers(full: FullFit, candidates: Design, rows: IntArray) -> Geometry:
     whole = candidates is design and design.block.whitener is None and len(rows) == design.nobs
     if whole and basis.shape[1] == 1 and np.ptp(basis) == 0:
         return design.geometry()
-    centring = Projection.from_columns(np.empty((len(rows), 0)), np.ones(len(rows)))
+    centring = Residualizer.from_columns(np.empty((len(rows), 0)), np.ones(len(rows)))
     return replace(
         candidates,
         controls=centring,

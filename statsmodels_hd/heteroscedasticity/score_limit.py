@@ -8,7 +8,7 @@ import numpy as np
 
 from ..calibration.resampling import Draw, batch_sizes
 from ..calibration.score_limit import EXACT_UNITS, matrix_root
-from ..geometry.projection import Projection
+from ..geometry.residualizer import Residualizer
 from ..geometry.spectrum import Geometry
 from ..shared.types import FloatArray
 
@@ -16,8 +16,8 @@ _FEWEST_ROWS = 10_000
 _ROWS_PER_DIMENSION = 50
 
 
-def applies(projection: Projection, drivers: Geometry) -> bool:
-    dimension = max(projection.rank, drivers.ncols)
+def applies(residualizer: Residualizer, drivers: Geometry) -> bool:
+    dimension = max(residualizer.rank, drivers.ncols)
     return drivers.nobs >= max(_FEWEST_ROWS, _ROWS_PER_DIMENSION * dimension)
 
 

@@ -63,8 +63,7 @@ def _require_identified(design: Design, geometry: Geometry, purpose: str) -> Non
         dropped = design.block.take(np.flatnonzero(aliased)).unwhitened().dense()
         aliased[aliased] = np.ptp(dropped, axis=0) > 1e-12 * np.abs(dropped).max(axis=0)
     if geometry.rank < geometry.ncols:
-        right = np.linalg.svd(geometry.loadings)[2]
-        aliased[geometry.kept] = np.linalg.norm(right[geometry.rank :], axis=0) > 1e-6
+        aliased[geometry.kept] = ~geometry.coefficients.identified
     if aliased.any():
         raise NotApplicableError(
             f"{purpose} needs identified coefficients, and these columns are aliased with each other or with the "

@@ -7,17 +7,18 @@ from itertools import combinations
 
 import numpy as np
 
-from ..calibration.block_diagonal import BlockDiagonal, members_of
+from ..calibration.block_diagonal import BlockDiagonal
 from ..calibration.leave_out import LeaveOut, Operator
+from ..geometry.clusters import members_of
+from ..geometry.connected import leave_out_rows, nested_pair
 from ..geometry.design import Panel
-from ..geometry.effects import PROBES, Effects
+from ..geometry.effects import PROBES
 from ..results.components import ComponentsResult
 from ..shared.memory import require
 from ..shared.messages import NotApplicableError, listing, plural
 from ..shared.types import FloatArray
 from .component_forms import Term, exact_blocks, form_times, random_blocks
 
-_WAY_OUT = "Fit the model on the rows that statsmodels_hd.leave_out_sample(data, factors) returns."
 # Kline, Saggio and Sølvsten's threshold for the share of the largest eigenvalue in tr B².
 _DOMINANT = 0.1
 # How many times as noisy as the means of their own rows the effects of a poorly connected factor are.
@@ -25,23 +26,38 @@ _THIN = 10.0
 _POWER_STEPS, _POWER_COLUMNS = 6, 4
 
 
-def _require_identified(effects: Effects, terms: dict[Hashable, Term]) -> None:
+def _way_out(panel: Panel) -> str:
+    """Pruning mends what the factors cause by themselves, unless one is nested in another."""
+    factors = panel.factors
+    if nested := nested_pair(factors):
+        return nested
+    prune = "statsmodels_hd.leave_out_sample(data, factors)"
+    if not factors:
+        return (
+            f"Leave out a term that is nested in another or aliased with one, and keep the rows that {prune} returns."
+        )
+    if len(leave_out_rows(factors, refuse=False)) == panel.effects.nobs:
+        return (
+            "The absorbed factors are not the cause. Leave out the regressor that is aliased, or that few rows carry."
+        )
+    return f"Drop the rows with gaps or weight zero, and fit the model on those that {prune} returns."
+
+
+def _require_identified(panel: Panel, terms: dict[Hashable, Term]) -> None:
     """Any coefficients must come back from their fitted values, up to what does not change a term's variance."""
-    coefficients = np.random.default_rng(0).normal(size=(effects.design.shape[1], 1))
-    coefficients /= np.sqrt((effects.design**2).sum(axis=0)).clip(1e-300)[:, None]
-    error = effects.coefficients(effects.design @ coefficients) - coefficients
+    coefficients, error = panel.effects.null_probe()
     for name, term in terms.items():
         if np.linalg.norm(term(error)) > 1e-5 * np.linalg.norm(term(coefficients)):
             raise NotApplicableError(
-                f"The effects of {name} are not identified: the rows fall into disconnected sets, or {name} is nested "
-                f"in another term or aliased with one. {_WAY_OUT} A term that is nested must be left out."
+                f"The effects of {name} are not identified: the rows fall into disconnected sets, or {name} is aliased "
+                f"with another term. {_way_out(panel)}"
             )
 
 
 def variance_components(panel: Panel, alpha: float) -> ComponentsResult:
     effects, notes, n = panel.effects, panel.notes, panel.effects.nobs
     terms = {name: Term(effects, positions) for name, positions in panel.terms.items()}
-    _require_identified(effects, terms)
+    _require_identified(panel, terms)
     members = members_of(n, panel.errors.clusters)
     require(30 * sum(rows.size * rows.shape[1] for rows in members), "Leaving out these clusters", "Use smaller ones.")
     units, names = BlockDiagonal(members), [*((name, name) for name in terms), *combinations(terms, 2)]
@@ -64,7 +80,7 @@ def variance_components(panel: Panel, alpha: float) -> ComponentsResult:
         raise NotApplicableError(
             f"The leave-out estimate needs every leverage below one, and it is one in "
             f"{plural(int(fixed.sum()), 'row')} ({listing(panel.row_labels[fixed])}): singletons, or the only link "
-            f"between some levels. {_WAY_OUT}"
+            f"between some levels. {_way_out(panel)}"
         )
     leave_out = LeaveOut(units, blocks[0], effects.remove, y, effects.root)
     forms = [

@@ -8,7 +8,7 @@ from scipy import special
 
 from ..calibration.pivot import Pivot, WaldPivot
 from ..calibration.quadratic_form import QuadraticForm
-from ..geometry.absorbed import AbsorbedProjection, too_large
+from ..geometry.absorbed import AbsorbedResidualizer, too_large
 from ..geometry.design import Design
 from ..geometry.full_fit import FullFit
 from ..results.intervals import HDIntervalResult, Scale
@@ -51,10 +51,10 @@ class RobustVariancePivot(VariancePivot):
 
 def _robust_pivot(full: FullFit) -> RobustVariancePivot:
     """(e'e + e'De) / n, where D takes the bias out of the fitted values' sum of squares."""
-    if isinstance(full.projection, AbsorbedProjection):
+    if isinstance(full.residualizer, AbsorbedResidualizer):
         raise too_large("The robust error_variance_ci", "If the variances are equal, use calibration='finite-sample'.")
-    n, k, m = full.design.nobs, full.df, full.projection.diagonal
-    corrected, kurtosis = Corrected.of(full, np.eye(full.projection.rank)), robust_kurtosis(full)
+    n, k, m = full.design.nobs, full.df, full.residualizer.diagonal
+    corrected, kurtosis = Corrected.of(full, np.eye(full.residualizer.rank)), robust_kurtosis(full)
     plain, cautious = (2 / k + excess * float(m @ m) / k**2 for excess in (kurtosis.plain, kurtosis.cautious))
     estimate, form = (k + corrected.bias) / n, corrected.form
     corrected.add_notes(n**2 * plain + form.noise)
@@ -70,16 +70,16 @@ def _robust_pivot(full: FullFit) -> RobustVariancePivot:
 def error_variance_interval(design: Design, options: IntervalOptions) -> HDIntervalResult:
     full = options.least_squares(design, "error_variance_ci")
     n, k = design.nobs, full.df
-    design.note_leverage_one(full.projection)
+    design.note_leverage_one(full.residualizer)
     pivot: Pivot
     if options.published:
-        tau = (full.projection.rank - design.controls.has_level) / n
+        tau = (full.residualizer.rank - design.controls.has_level) / n
         variance = (published_fourth_moment(full, tau) + (3 * tau - 1) / (1 - tau)) / n  # Proposition 1.
         pivot = WaldPivot(estimate=1.0, sd=root(variance), published=True)
     elif options.robust:
         pivot = _robust_pivot(full)
     else:
-        kurtosis, m = ErrorKurtosis.of(full), full.projection.diagonal
+        kurtosis, m = ErrorKurtosis.of(full), full.residualizer.diagonal
         plain, cautious = (2 / k + excess * float(m @ m) / k**2 for excess in (kurtosis.plain, kurtosis.cautious))
         pivot = VariancePivot(estimate=1.0, sd=math.sqrt(plain), df_above=2 / plain, df_below=2 / cautious)
     scale = Scale("linear", full.variance * full.scale * full.scale)

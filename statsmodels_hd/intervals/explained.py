@@ -31,7 +31,7 @@ class Sums:
     @classmethod
     def of(cls, full: FullFit, kurtosis: ErrorKurtosis | None = None) -> "Sums":
         kurtosis = kurtosis or ErrorKurtosis.of(full)
-        m, m0 = full.projection.diagonal, full.design.controls.diagonal
+        m, m0 = full.residualizer.diagonal, full.design.controls.diagonal
         diagonals = float(m @ m), float(m @ m0), float(m0 @ m0)
         cumulant = signal_cumulant(full, kurtosis.plain)
         return cls(full.explained / full.variance, len(full.scores), full.df, kurtosis, cumulant, diagonals)
@@ -132,7 +132,7 @@ def published_pivots(full: FullFit) -> tuple[WaldPivot, WaldPivot]:
     design, p = full.design, len(full.scores)
     n = design.nobs - max(design.controls.rank - 1, 0)
     tau, eta = p / n, (full.explained / full.variance - p) / n
-    nu4 = published_fourth_moment(full, (full.projection.rank - design.controls.has_level) / design.nobs)
+    nu4 = published_fourth_moment(full, (full.residualizer.rank - design.controls.has_level) / design.nobs)
     y4 = float(np.mean(np.square((design.null_resid / full.scale) ** 2 / full.variance)))
     of_rho = (
         2 * tau / (1 - tau)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..geometry.design import Design
-from ..geometry.projection import norm
+from ..geometry.rank import norm
 from ..shared.messages import Notes, listing
 from ..shared.types import FloatArray, IntArray
 from .coefficients import Coefficients
@@ -133,7 +133,7 @@ def _same_rows(first: Coefficients, second: Coefficients, order: IntArray, notes
     if len(same) == designs[0].nobs == designs[1].nobs and first.full.df == second.full.df:
         positions = right[np.argsort(left)]
         resid = second.full.resid[positions] / norm(second.full.resid)
-        if norm(first.full.projection.remove(resid) - resid) < 1e-6:
+        if norm(first.full.residualizer.remove(resid) - resid) < 1e-6:
             return positions
     notes.warn(
         f"The two fits share {len(same)} rows but not their whole design, and are treated as independent samples. "

@@ -15,7 +15,7 @@ from ..calibration.unbiased_form import Spread, UnbiasedForm
 from ..calibration.units import Units
 from ..calibration.wild import FEW_UNITS
 from ..geometry.full_fit import FullFit
-from ..geometry.projection import Projection
+from ..geometry.residualizer import Residualizer
 from ..shared.messages import NotApplicableError, listing, plural
 from ..shared.types import FloatArray
 
@@ -26,14 +26,14 @@ _ABOVE, _BELOW, _EVEN = 2.0, 0.5, 10.0
 # A row whose m is 0.001 would alone give e'De a standard deviation of 1000 σ². Below this m, a bound serves better.
 _FAINT = 0.1
 _KEPT = 6
-_known: WeakKeyDictionary[Projection, dict[Hashable, Any]] = WeakKeyDictionary()
+_known: WeakKeyDictionary[Residualizer, dict[Hashable, Any]] = WeakKeyDictionary()
 
 T = TypeVar("T")
 
 
 def _shared(full: FullFit, name: str, inputs: Sequence[np.ndarray], build: Callable[[], T]) -> T:
     """Calls that share a decomposition share what follows from it, the clusters and these inputs."""
-    known, clusters = _known.setdefault(full.projection, {}), full.design.errors.clusters
+    known, clusters = _known.setdefault(full.residualizer, {}), full.design.errors.clusters
     parts = [*inputs, np.empty(0) if clusters is None else clusters]
     key = (
         name,
@@ -52,7 +52,7 @@ def units_of(full: FullFit, *, bounded: bool) -> Units:
         raise NotApplicableError(
             "The robust calibration needs several clusters, and the fit has one. Check its groups."
         )
-    return _shared(full, "units", [np.array([bounded])], lambda: Units(full.projection, clusters, _FAINT * bounded))
+    return _shared(full, "units", [np.array([bounded])], lambda: Units(full.residualizer, clusters, _FAINT * bounded))
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ class Corrected:
     def of(cls, full: FullFit, root: FloatArray) -> "Corrected":
         """`root` has a row for each of the last columns of Q."""
         units, design = units_of(full, bounded=True), full.design
-        note_autocorrelation(design, full.resid, full.projection)
+        note_autocorrelation(design, full.resid, full.residualizer)
         if units.clusters is not None and units.clusters.max() + 1 < FEW_UNITS:
             design.notes.warn(f"With only {units.clusters.max() + 1} clusters, a robust interval may cover too rarely.")
         root, resid = (
@@ -139,9 +139,9 @@ class Corrected:
         """`variance` is that of the whole estimate under equal variances, in the units of this form."""
         design, form = self.full.design, self.form
         if form.unidentified > _NOTABLE_BIAS * math.sqrt(variance):
-            hidden = np.count_nonzero(form.units.levels == 0) > np.count_nonzero(self.full.projection.diagonal == 0)
+            hidden = np.count_nonzero(form.units.levels == 0) > np.count_nonzero(self.full.residualizer.diagonal == 0)
             note_unidentified(self.full, nested=bool(hidden) and form.units.clusters is not None)
-        levels = self.full.projection.diagonal
+        levels = self.full.residualizer.diagonal
         price = form.noise + (self.hollow.above - form.equal_variance) * (levels[levels > 0].min() < _FAINT)
         if price > (_NOTABLE_PRICE**2 - 1) * (variance - form.noise):
             rows = np.flatnonzero(levels)[np.argsort(levels[levels > 0])[:3]]
@@ -153,7 +153,7 @@ class Corrected:
 
 
 def note_unidentified(full: FullFit, nested: bool) -> None:
-    design, fixed = full.design, full.projection.diagonal == 0
+    design, fixed = full.design, full.residualizer.diagonal == 0
     if nested:
         design.notes.warn(
             "The model has effects that are nested in the clusters, which hide any error that a cluster's rows share. "

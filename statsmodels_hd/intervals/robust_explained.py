@@ -10,11 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..calibration.block_diagonal import BlockDiagonal, members_of
+from ..calibration.block_diagonal import BlockDiagonal
 from ..calibration.leave_out import LeaveOut
 from ..calibration.pivot import Pivot, studentized, widened
 from ..calibration.r_squared import explained_tails
 from ..geometry.absorbed import too_large
+from ..geometry.clusters import members_of
 from ..geometry.full_fit import FullFit
 from .explained import Sums, gaussian_variance, strength_variance
 from .robust import Corrected, Guarded, note_unidentified
@@ -54,7 +55,7 @@ class RobustSums:
         design, sums, sigma = full.design, Sums.of(full, robust_kurtosis(full)), math.sqrt(full.variance)
         if design.errors.clusters is not None:
             raise too_large("With clusters, the variance explained", "variance_components() honours them.")
-        controls, whole, units = design.controls, full.projection, BlockDiagonal(members_of(design.nobs, None))
+        controls, whole, units = design.controls, full.residualizer, BlockDiagonal(members_of(design.nobs, None))
         levels, leverages = whole.diagonal, controls.diagonal - whole.diagonal
         y, fitted = design.y / (full.scale * sigma), (design.null_resid / full.scale - full.resid) / sigma
         leave_out = LeaveOut(units, levels, lambda x: whole.remove(x.T).T, y, whole.basis[:, 0])

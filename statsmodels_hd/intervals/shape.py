@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..geometry.full_fit import FullFit
-from ..geometry.projection import norm
+from ..geometry.rank import norm
 
 # These two were chosen by simulation, for coverage under t5 and exponential errors at little cost under normal ones.
 _SHRINKAGE = 0.3
@@ -28,13 +28,13 @@ class ErrorKurtosis:
 
     @classmethod
     def of(cls, full: FullFit) -> "ErrorKurtosis":
-        projection, k = full.projection, full.df
-        m, resid = projection.diagonal, full.resid / norm(full.resid)
-        kurtosis = max(projection.excess_kurtosis(resid, k * (k + 2)), 0.0)
+        residualizer, k = full.residualizer, full.df
+        m, resid = residualizer.diagonal, full.resid / norm(full.resid)
+        kurtosis = max(residualizer.excess_kurtosis(resid, k * (k + 2)), 0.0)
         # Residuals that are tied together, as in pairs, can cancel every trace of skewness.
-        skewness = k**1.5 * float(resid**2 @ resid) / max(projection.cube_sum, 0.5 * float(m**2 @ m))
+        skewness = k**1.5 * float(resid**2 @ resid) / max(residualizer.cube_sum, 0.5 * float(m**2 @ m))
         # With few residual degrees of freedom each residual mixes many errors, and the estimates are mostly noise.
-        trust = projection.fourth_power_sum / (projection.fourth_power_sum + _SHRINKAGE)
+        trust = residualizer.fourth_power_sum / (residualizer.fourth_power_sum + _SHRINKAGE)
         cautious = max(kurtosis, 1.5 * skewness**2) * (1 + _SMALL_SAMPLE / np.count_nonzero(m))
         return cls(trust * kurtosis, trust * cautious)
 
@@ -42,7 +42,7 @@ class ErrorKurtosis:
 def robust_kurtosis(full: FullFit) -> ErrorKurtosis:
     """The same, with squares summed within clusters, and more cautious the fewer units carry the fourth moment."""
     rows, clusters = ErrorKurtosis.of(full), full.design.errors.clusters
-    m, squares = full.projection.diagonal, full.resid**2 / full.variance
+    m, squares = full.residualizer.diagonal, full.resid**2 / full.variance
     plain, cautious, excess = rows.plain, rows.cautious, squares - m
     if clusters is not None:
         excess = np.bincount(clusters, excess).astype(float)
@@ -57,7 +57,7 @@ def signal_excess(full: FullFit) -> tuple[float, float]:
     below zero, and each counts for the share of the fitted values that is signal.
     """
     design = full.design
-    fitted, m = design.null_resid / full.scale - full.resid, full.projection.diagonal
+    fitted, m = design.null_resid / full.scale - full.resid, full.residualizer.diagonal
     signal = fitted**2 / (np.mean(fitted**2) or 1.0) - 1
     errors, shared = full.resid**2 / np.mean(full.resid**2) - m / m.mean(), 0.0
     if (clusters := design.errors.clusters) is not None:
@@ -70,7 +70,7 @@ def signal_cumulant(full: FullFit, error_kurtosis: float) -> float:
     """The fourth cumulant of the signal over σ⁴, from that of the fitted values less the errors' part in them."""
     design = full.design
     fitted = (design.null_resid / full.scale - full.resid) / np.sqrt(full.variance)
-    leverage = design.controls.diagonal - full.projection.diagonal
+    leverage = design.controls.diagonal - full.residualizer.diagonal
     squares, n = fitted**2, design.nobs
     # The heavier the tails, the more a sample understates them.
     cumulant = float(squares @ squares) / n - 3 * (n - 1) / (n + 1) * (float(squares.sum()) / n) ** 2

@@ -6,6 +6,7 @@ import pandas as pd
 from ..calibration import linear_form
 from ..calibration.linear_form import Variances
 from ..calibration.serial import note_autocorrelation
+from ..geometry.clusters import MOST_FITTED, fitted_share
 from ..geometry.design import Design
 from ..geometry.full_fit import FullFit
 from ..geometry.spectrum import Geometry
@@ -17,8 +18,6 @@ from . import robust
 from .options import EQUAL_VARIANCE, IntervalOptions
 
 _FEW_DF = 10
-# The share of a coefficient's variance that may lie where no residual shows it.
-_MOST_HIDDEN = 0.01
 
 
 def coefficient_intervals(design: Design, options: IntervalOptions, value: FloatArray) -> CoefficientsResult:
@@ -58,8 +57,7 @@ def coefficient_intervals(design: Design, options: IntervalOptions, value: Float
 
 def _identified(design: Design, geometry: Geometry) -> tuple[IntArray, FloatArray]:
     """The columns that no others can stand in for, and what takes the scores to their coefficients at norm one."""
-    left, singular, right = np.linalg.svd(geometry.loadings)
-    alone = np.linalg.norm(right[geometry.rank :], axis=0) <= 1e-6
+    from_scores, _, alone, _ = geometry.coefficients
     known = np.flatnonzero(geometry.kept)[alone]
     if not len(known):
         raise NotApplicableError(
@@ -68,7 +66,7 @@ def _identified(design: Design, geometry: Geometry) -> tuple[IntArray, FloatArra
     if not alone.all():
         aliased = design.names[geometry.kept][~alone]
         design.notes.add(f"These columns are aliased with each other, and have no figures: {listing(aliased)}.")
-    return known, (left / singular) @ right[: geometry.rank, alone]
+    return known, from_scores[:, alone]
 
 
 def _robust(full: FullFit, root: FloatArray, resid: FloatArray, names: pd.Index) -> tuple[Variances, str, str]:
@@ -78,9 +76,9 @@ def _robust(full: FullFit, root: FloatArray, resid: FloatArray, names: pd.Index)
             f"The fit has cov_type={errors.cov_type!r}, and coef_ci honours no panels of time series or two-way "
             "clusters. Refit with cov_type='cluster' and one set of groups (the panel's units, or the coarser one)."
         )
-    note_autocorrelation(design, resid, full.projection)
+    note_autocorrelation(design, resid, full.residualizer)
     if errors.serial:
-        found, partial = linear_form.autoregressive(full.projection, root, resid)
+        found, partial = linear_form.autoregressive(full.residualizer, root, resid)
         design.notes.add(
             f"The rows are taken as one time series, whose errors follow an autoregression of order {len(partial)} "
             f"(first autocorrelation {partial[0]:.2f})."
@@ -92,7 +90,9 @@ def _robust(full: FullFit, root: FloatArray, resid: FloatArray, names: pd.Index)
             estimator(robust.units_of(full, bounded=False), root, resid),
             full.design.errors.independence,
         )
-    hidden = found.hidden > _MOST_HIDDEN
+    hidden = found.hidden > MOST_FITTED
+    if full.residualizer.factors and errors.clusters is not None:  # Their effects are not in the blocks of CR2.
+        hidden |= fitted_share(full.residualizer, errors.clusters, full.residualizer.basis @ root) > MOST_FITTED
     if hidden.any() and errors.clusters is None:
         design.notes.add(
             f"Rows of leverage one carry the coefficients of {listing(names[hidden])}. No residual shows their "
@@ -115,8 +115,8 @@ def _robust(full: FullFit, root: FloatArray, resid: FloatArray, names: pd.Index)
 
 
 def _cause(full: FullFit, root: FloatArray) -> str:
-    design, levels = full.design, full.projection.diagonal
-    weights = (full.projection.basis @ root) ** 2
+    design, levels = full.design, full.residualizer.diagonal
+    weights = (full.residualizer.basis @ root) ** 2
     clusters = design.errors.clusters
     shares = (weights if clusters is None else np.bincount(clusters, weights)) / weights.sum()
     order = np.argsort(-shares, kind="stable")
@@ -124,8 +124,7 @@ def _cause(full: FullFit, root: FloatArray) -> str:
     if design.errors.serial and len(top) > _FEW_DF / 2:
         return "the errors are very persistent"
     if clusters is not None:
-        first_rows = np.unique(clusters, return_index=True)[1][top]
-        where = f"those of the rows {listing(design.row_labels[first_rows])}"
-        return f"half of its variance comes from {plural(len(top), 'cluster')} ({where})"
+        names = top if design.errors.labels is None else design.errors.labels[top]
+        return f"half of its variance comes from {plural(len(top), 'cluster')} ({listing(names)})"
     rows = f"{plural(len(top), 'row')} ({listing(design.row_labels[top])})"
     return f"half of its variance comes from {rows}, of leverage up to {1 - levels[top].min():.2f}"

@@ -1,1 +1,1 @@
-"""OLS for any number of columns, and formulas of any length."""
+"""OLS for any number of columns, with or without absorbed effects."""

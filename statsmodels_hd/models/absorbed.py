@@ -1,22 +1,51 @@
-"""Least squares with absorbed factors. It equals the fit with their dummies, and reports the other coefficients."""
+"""Least squares with absorbed factors. It equals the fit with their dummies, and reports the other coefficients.
+
+By Frisch, Waugh and Lovell, those are the coefficients of the regressors once the effects are removed. The rank is
+judged by the geometry that the tests use, on columns of norm one, so that units decide nothing.
+"""
 
 from collections.abc import Hashable, Iterable
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..geometry.absorbed import within
-from ..geometry.effects import Effects, connected_sets
+from ..data.frames import Labels, labels_of
+from ..data.labels import Factor, largest_first
+from ..data.numeric import numeric_pair, require_unique
+from ..data.rows import Rows, read_variables
+from ..geometry.absorbed import AbsorbedResidualizer
+from ..geometry.block import Block, UnusableColumnError
+from ..geometry.design import geometry_of
+from ..geometry.effects import Effects
+from ..geometry.spectrum import Coefficients, Geometry
+from ..reading.absorbed import describe_factors
+from ..shared.memory import require
 from ..shared.messages import listing, plural, warn
-from ..shared.types import EPS, FloatArray, IntArray, Table
-from .absorbed_results import AbsorbedResults
-from .factors import read_labels
+from ..shared.types import FloatArray, Table
+from .absorbed_results import AbsorbedResults, unavailable
 from .ols import OLS
 from .results import HDOLSResultsWrapper
-from .untidy import numeric_pair
+
+
+class Solver(NamedTuple):
+    """Least squares on the regressors after the effects, which have these `norms`."""
+
+    coefficients: Coefficients
+    norms: FloatArray
+
+    @classmethod
+    def of(cls, geometry: Geometry | None) -> "Solver":
+        if geometry is None or not geometry.ncols:
+            return cls(Coefficients(np.empty((0, 0)), np.empty((0, 0)), np.empty(0, dtype=bool), 1.0), np.empty(0))
+        return cls(geometry.coefficients, geometry.norms[geometry.kept])
+
+    @property
+    def root(self) -> FloatArray:
+        """R, for which XR is orthonormal, and RR' is a generalized inverse of X'X."""
+        return self.coefficients.from_scores.T / self.norms[:, None]
 
 
 class AbsorbedOLS(OLS):
@@ -33,47 +62,80 @@ class AbsorbedOLS(OLS):
         weights: ArrayLike | None = None,
     ) -> None:
         y, x, labelled = _as_pandas(*numeric_pair(endog, exog))
-        labels = read_labels(absorb, y.index, labelled, "absorb")
-        given = np.ones(len(y)) if weights is None else read_labels(weights, y.index, labelled, "weights").iloc[:, 0]
-        given = np.asarray(given, dtype=float)
-        if (given < 0).any() or np.isinf(given).any():
-            raise ValueError("weights must be finite and not negative.")
-        unlabelled, gaps = labels.isna().any(axis=1).to_numpy(), np.isnan(np.column_stack([y, x, given])).any(axis=1)
+        require(
+            len(x) * (6 * x.shape[1] + 25),
+            f"An absorbed fit of {len(x)} x {x.shape[1]} numbers",
+            "Use fewer rows or columns.",
+        )
+        own = Labels.OWN in (labels_of(endog), labels_of(exog))
+        rows = Rows(
+            np.ones(len(y), dtype=bool), y.index, Labels.OWN if own else Labels.NUMBERS if labelled else Labels.NONE
+        )
+        labels, given = _read_factors(absorb, rows), _read_weights(weights, rows)
+        unlabelled = labels.isna().any(axis=1).to_numpy()
+        gaps = np.isnan(y.to_numpy() + given) | np.isnan(x.to_numpy()).any(axis=1)
         if (gaps.any() and missing != "drop") or (unlabelled.any() and missing == "raise"):
-            rows = y.index[gaps | unlabelled]
-            raise ValueError(f"There are missing values in the rows {listing(rows)}. missing='drop' drops them.")
+            faulty = y.index[gaps | unlabelled]
+            raise ValueError(f"There are missing values in the rows {listing(faulty)}. missing='drop' drops them.")
         kept = ~(gaps | unlabelled | (given == 0))
-        if kept.sum() < 2 or np.isinf(x[kept]).any(axis=None) or np.isinf(y[kept]).any():
+        if not kept.all():
+            y, x, labels = y[kept], x[kept], labels[kept]
+        if len(y) < 2 or np.isinf(x.to_numpy()).any() or np.isinf(y).any():
             raise ValueError("The fit needs finite values, and at least two rows with labels and a positive weight.")
-        self.factors = {name: pd.factorize(column[kept], sort=_sortable(column)) for name, column in labels.items()}
+        # Plain tuples, since they are stored with the fit.
+        self.factors = {name: tuple(Factor.of(column)) for name, column in labels.items()}
         self.weights, self.weighted = given[kept], weights is not None
-        self.notes = self._report(labels.columns, int(unlabelled.sum()), int(np.sum(given == 0)))
-        y, x = y[kept], x[kept]
-        explained = ~self.whiten(x.to_numpy()).any(axis=0)
-        if (varying := explained & (np.ptp(x.to_numpy(), axis=0) > 0)).any():
-            self.notes.append(
-                f"The absorbed effects explain {listing(x.columns[varying])}, so those have no coefficients."
-            )
-            warn(self.notes[-1])
-        x = x.loc[:, ~explained]
+        self.notes = self._report(int(unlabelled.sum()), int(np.sum(given == 0)))
+        x = x.loc[:, self._solve(x)]
         super().__init__(*((y, x) if labelled else (y.to_numpy(), x.to_numpy())), hasconst=False)
-        self.weights, self.data.xnames = given[kept], list(x.columns)
+        self.weights, self.data.xnames, self.data.numbered = given[kept], list(x.columns), not own
         self.data.missing_row_idx = np.flatnonzero(~kept).tolist()
         self.k_constant = 1
 
-    def _report(self, names: pd.Index, unlabelled: int, weightless: int) -> list[str]:
-        codes = [codes for codes, _ in self.factors.values()]
-        sizes = ", ".join(f"{name} ({plural(len(levels), 'level')})" for name, (_, levels) in self.factors.items())
-        notes = [f"Absorbed: {sizes}."]
+    def _report(self, unlabelled: int, weightless: int) -> list[str]:
+        notes, names = (
+            describe_factors({name: Factor(*each) for name, each in self.factors.items()}),
+            list(self.factors),
+        )
         notes += [f"Left out {plural(unlabelled, 'row')} without a label for {listing(names)}."] * bool(unlabelled)
         notes += [f"Left out {plural(weightless, 'row')} of weight zero."] * bool(weightless)
-        if alone := int(np.any([np.bincount(each)[each] == 1 for each in codes], axis=0).sum()):
-            notes.append(f"Singletons: {plural(alone, 'row')} alone in a level. They are kept, and are fitted exactly.")
-        if len(codes) > 1 and (sets := len(np.unique(connected_sets(*codes[:2])))) > 1:
-            notes.append(f"{names[0]} and {names[1]} fall into {sets} disconnected sets, whose effects do not compare.")
-        if len(codes) > 2 and not self.effects().exact:
+        if len(names) > 2 and not self.effects().exact:
             notes.append("With three factors of this size, the residual degrees of freedom may be a little too few.")
         return notes
+
+    def _solve(self, x: pd.DataFrame) -> np.ndarray:
+        """Set `solver`, say what is not identified, and return which columns the effects leave anything of."""
+        values = x.to_numpy()
+        try:
+            geometry = self._geometry(values)
+        except UnusableColumnError as error:
+            raise ValueError(
+                f"Column {x.columns[error.column]!r} is beyond 1e140 or below 1e-140. Rescale it."
+            ) from None
+        self.solver, kept = Solver.of(geometry), np.empty(0, dtype=bool) if geometry is None else geometry.kept
+        doubts = []
+        if (explained := ~kept & (np.ptp(values, axis=0) > 0)).any():
+            doubts.append(
+                f"The absorbed effects explain {listing(x.columns[explained])}, so those have no coefficients."
+            )
+        if (aliased := ~self.solver.coefficients.identified).any():
+            doubts.append(
+                f"Given the absorbed effects, {listing(x.columns[kept][aliased])} are aliased with each other. Their "
+                "coefficients are not identified, and are NaN. Leave out the redundant ones."
+            )
+        for doubt in doubts:
+            self.notes.append(doubt)
+            warn(doubt)
+        return kept
+
+    def _geometry(self, exog: FloatArray) -> Geometry | None:
+        effects = self.effects()
+        return geometry_of(Block(exog, whitener=effects.root), AbsorbedResidualizer.of(effects)) if exog.size else None
+
+    @cached_property
+    def solver(self) -> Solver:
+        """It is not stored with the model."""
+        return Solver.of(self._geometry(self.exog))
 
     @cached_property
     def _effects(self) -> dict[tuple[Hashable, ...], Effects]:
@@ -81,14 +143,13 @@ class AbsorbedOLS(OLS):
 
     def effects(self, names: Iterable[Hashable] | None = None) -> Effects:
         """The equations of some of the factors, by default of all."""
-        key = tuple(self.factors if names is None else names)
+        key = tuple(largest_first({name: Factor(*self.factors[name]) for name in names or self.factors}))
         if key not in self._effects:
-            codes: list[IntArray] = [self.factors[name][0] for name in key]
-            self._effects[key] = Effects(codes, np.sqrt(self.weights))
+            self._effects[key] = Effects([self.factors[name][0] for name in key], np.sqrt(self.weights))
         return self._effects[key]
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in self.__dict__.items() if key != "_effects"}
+        return {key: value for key, value in self.__dict__.items() if key not in ("_effects", "solver", "pinv_wexog")}
 
     def initialize(self) -> None:
         self.weights = self.effects().root ** 2  # OLS has just set them to one.
@@ -97,7 +158,8 @@ class AbsorbedOLS(OLS):
     def whiten(self, x: ArrayLike) -> FloatArray:
         """Values for each row, times the root weights, less their effects."""
         values, effects = np.asarray(x, dtype=float), self.effects()
-        return within(effects, values.reshape(len(values), -1) * effects.root[:, None]).reshape(values.shape)
+        columns = values.reshape(len(values), -1) * effects.root[:, None]
+        return AbsorbedResidualizer.of(effects).absorb(columns, np.sum(columns**2, axis=0))[0].reshape(values.shape)
 
     def loglike(self, params: FloatArray, scale: float | None = None) -> float:
         """The Gaussian log-likelihood, at the best effects for these coefficients."""
@@ -114,18 +176,44 @@ class AbsorbedOLS(OLS):
         **kwargs: Any,
     ) -> HDOLSResultsWrapper:
         """Fit the model. The arguments are those of ``statsmodels.api.OLS.fit``."""
-        left, singular, right = np.linalg.svd(self.wexog, full_matrices=False)
-        self.rank = rank = int(np.sum(singular > singular.max(initial=0.0) * self.nobs * EPS))
-        self.wexog_singular_values, self.pinv_wexog = singular, (right[:rank].T / singular[:rank]) @ left[:, :rank].T
+        root, params = self.solver.root, np.zeros(self.wexog.shape[1])
+        for _ in range(2):  # The second step recovers the digits that nearly collinear columns cost the first.
+            params = params + root @ (root.T @ ((self.wendog - self.wexog @ params) @ self.wexog))
+        self.rank = rank = root.shape[1]
         self.df_model, self.df_resid = float(rank + self.effects().rank - 1), self.nobs - rank - self.effects().rank
-        params, covariance = self.pinv_wexog @ self.wendog, self.pinv_wexog @ self.pinv_wexog.T
-        return HDOLSResultsWrapper(
-            AbsorbedResults(self, params, covariance, cov_type=cov_type, cov_kwds=cov_kwds, use_t=use_t)
-        )
+        options = {"cov_type": cov_type, "cov_kwds": dict(cov_kwds or {}), "use_t": use_t}
+        return HDOLSResultsWrapper(AbsorbedResults(self, params, root @ root.T, **options))
 
-    def fit_regularized(self, *args: Any, **kwargs: Any) -> None:
-        """Not available with absorbed effects."""
-        raise NotImplementedError("A fit with absorbed effects cannot be regularized.")
+    # statsmodels takes leverages from pinv_wexog, and predictions from the columns. Both would miss the effects.
+    pinv_wexog = unavailable("Measures of influence", "Fit the factors' dummies with smf.ols for those.")
+    predict = get_distribution = unavailable("Predictions for given coefficients", "See the results' fittedvalues.")
+    score = hessian = unavailable("The score and the Hessian", "See the results' cov_params().")
+    fit_regularized = unavailable("Regularized fits", "Fit the factors' dummies with smf.ols for those.")
+
+
+OLS.with_effects = AbsorbedOLS
+
+
+def _read_factors(absorb: Any, rows: Rows) -> pd.DataFrame:
+    labels = read_variables(absorb, rows, "absorb")
+    names = [
+        f"factor{at + 1}" if isinstance(name, int) and name == at else name
+        for at, name in enumerate(labels.columns.tolist())
+    ]
+    require_unique(pd.Index(names, tupleize_cols=False), "absorb")
+    return labels.set_axis(pd.Index(names, tupleize_cols=False), axis=1)
+
+
+def _read_weights(weights: Any, rows: Rows) -> FloatArray:
+    if weights is None:
+        return np.ones(len(rows.index))
+    frame = read_variables(weights, rows, "weights")
+    if frame.shape[1] > 1:
+        raise ValueError(f"weights has {frame.shape[1]} columns. Give one weight a row.")
+    values = frame.iloc[:, 0].to_numpy(dtype=float, na_value=np.nan)
+    if (values < 0).any() or np.isinf(values).any():
+        raise ValueError("weights must be finite and not negative.")
+    return values
 
 
 def _as_pandas(endog: Any, exog: Any) -> tuple[pd.Series, pd.DataFrame, bool]:
@@ -141,7 +229,3 @@ def _as_pandas(endog: Any, exog: Any) -> tuple[pd.Series, pd.DataFrame, bool]:
         x.columns = [f"x{at + 1}" for at in x.columns]
     index = indexes[0] if indexes else y.index
     return y.iloc[:, 0].set_axis(index), x.set_axis(index), bool(indexes)
-
-
-def _sortable(column: pd.Series) -> bool:
-    return not pd.api.types.infer_dtype(column).startswith("mixed")

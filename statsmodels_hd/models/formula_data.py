@@ -12,9 +12,9 @@ from typing import Any
 from patsy import DesignInfo
 from statsmodels.base.data import PandasData
 
-from .formula import Side, caller_namespace, sides
+from ..data.formula import Side, caller_namespace, sides
+from ..data.frames import Variables
 from .formulaic_spec import FormulaicSpec, for_current_engine
-from .variables import Variables
 
 
 class FormulaData(PandasData):

@@ -1,22 +1,22 @@
 """OLS for any number of columns, and its formula form."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 from patsy import PatsyError
 from statsmodels.regression import linear_model
 
+from ..data.formula import caller_namespace, sides
+from ..data.frames import Labels, Variables, labels_of
+from ..data.numeric import numeric_pair
+from ..data.rows import Rows, are_names, read_variables
 from ..shared.memory import require
 from ..shared.messages import listing, plural
 from ..shared.types import EPS, FloatArray, Table
-from .factors import are_names, named_labels, read_labels
-from .formula import caller_namespace, sides
 from .formula_data import FormulaData
 from .results import HDOLSResults, HDOLSResultsWrapper
-from .untidy import numeric_pair
-from .variables import Variables
 
 _POSITION = "\0position"
 
@@ -42,16 +42,20 @@ class OLS(linear_model.OLS):
     (500,)
     """
 
-    def __new__(cls, *args: Any, **kwargs: Any) -> "OLS":
-        from .absorbed import AbsorbedOLS  # It is a subclass.
+    # The subclass that takes `absorb`.
+    with_effects: ClassVar[type["OLS"]]
 
-        return super().__new__(cls if kwargs.get("absorb") is None else AbsorbedOLS)
+    def __new__(cls, *args: Any, **kwargs: Any) -> "OLS":
+        return super().__new__(cls if kwargs.get("absorb") is None else cls.with_effects)
 
     def __init__(
         self, endog: Any, exog: Any = None, missing: str = "none", hasconst: bool | None = None, **kwargs: Any
     ) -> None:
         kwargs.pop("absorb", None)
+        if kwargs.pop("weights", None) is not None:
+            raise ValueError("weights are taken only with absorb, and OLS would ignore them. Use smf.wls or sm.WLS.")
         super().__init__(*numeric_pair(endog, exog), missing=missing, hasconst=hasconst, **kwargs)
+        self.data.numbered = Labels.OWN not in (labels_of(endog), labels_of(exog))
 
     def fit(
         self,
@@ -67,21 +71,21 @@ class OLS(linear_model.OLS):
         -------
         HDOLSResults
         """
-        if self.wexog.shape[1] < self.wexog.shape[0]:
+        nobs, ncols = self.wexog.shape
+        require(4 * nobs * ncols, f"A fit of {nobs} x {ncols} numbers", "Fit the controls, and pass the rest as add=.")
+        if ncols < nobs:
             stock = super().fit(method=method, **kwargs)._results
             params, covariance = stock.params, stock.normalized_cov_params
         elif method == "pinv":
             params, covariance = self._minimum_norm(), None
         else:
             raise ValueError(f"method={method!r} needs fewer columns than rows. Use method='pinv'.")
-        results = HDOLSResults(self, params, covariance, cov_type=cov_type, cov_kwds=cov_kwds, use_t=use_t)
+        results = HDOLSResults(self, params, covariance, cov_type=cov_type, cov_kwds=dict(cov_kwds or {}), use_t=use_t)
         return HDOLSResultsWrapper(results)
 
     def _minimum_norm(self) -> FloatArray:
-        nobs, ncols = self.wexog.shape
-        require(4 * nobs * ncols, f"A fit of {nobs} x {ncols} numbers", "Fit the controls, and pass the rest as add=.")
         right, singular, left = np.linalg.svd(np.asarray(self.wexog.T, dtype=float), full_matrices=False)
-        self.rank = rank = int(np.sum(singular > singular[0] * nobs * EPS))
+        self.rank = rank = int(np.sum(singular > singular[0] * self.nobs * EPS))
         self.wexog_singular_values = singular
         self.pinv_wexog = right[:, :rank] @ (left[:rank] / singular[:rank, None])
         return self.pinv_wexog @ self.wendog
@@ -97,16 +101,15 @@ class OLS(linear_model.OLS):
             raise ValueError("drop_cols is not supported. Remove the terms in the formula, as in 'y ~ . - x1'.")
         variables = Variables.of(data)
         if subset is not None:
-            numbered = variables.frame.copy(deep=False)
-            numbered[_POSITION] = np.arange(len(numbered))
-            variables = variables.take(numbered.loc[subset][_POSITION].to_numpy())
-        frame, taken = variables.frame, []
+            counted = variables.frame.copy(deep=False)
+            counted[_POSITION] = np.arange(len(counted))
+            variables = variables.take(counted.loc[subset][_POSITION].to_numpy())
+        frame, taken, numbered = variables.frame, [], labels_of(data) is not Labels.OWN
+        rows = Rows.of_frame(frame, Labels.NUMBERS if numbered else Labels.OWN)
         for name in ("absorb", "weights") if kwargs.get("absorb") is not None else ():
-            if are_names(given := kwargs.get(name), len(frame)):
-                kwargs[name] = named_labels(frame, given, name)
-                taken += list(kwargs[name].columns)
-            elif given is not None:
-                kwargs[name] = read_labels(given, frame.index, True, name)
+            if (given := kwargs.get(name)) is not None:
+                kwargs[name] = read_variables(given, rows, name)
+                taken += list(kwargs[name].columns) * are_names(given, rows)
         try:
             left, right = sides(formula, variables, _namespace(kwargs.pop("eval_env", None)), taken)
             y, x = left.build(variables), right.build(variables)
@@ -150,6 +153,7 @@ class OLS(linear_model.OLS):
             namespace=left.namespace | right.namespace,
             side=right,
             taken=taken,
+            numbered=numbered,
             term_columns=right.term_columns,
             missing_row_idx=np.flatnonzero(dropped).tolist(),
         )

@@ -9,11 +9,15 @@ from statsmodels.regression.linear_model import OLS, OLSResults, RegressionResul
 from statsmodels.stats.contrast import ContrastResults
 
 from ..api.methods import HDMethods
-from ..results.tables import EscapedSummary, Report, Table
+from ..data.frames import Variables, is_table, to_pandas
+from ..data.labels import Factor
+from ..data.rows import read_variables
+from ..reading.source import Source
+from ..results.escaped import escaped
+from ..results.tables import Report, Table
 from ..shared.memory import require
-from ..shared.messages import warn
+from ..shared.messages import listing, warn
 from ..shared.types import FloatArray
-from .variables import Variables, is_table, to_pandas
 
 _WHAT_IS_IDENTIFIED = (
     "With at least as many columns as rows, single coefficients are not identified: params is the solution of "
@@ -74,22 +78,42 @@ class HDOLSResults(HDMethods, OLSResults):
         return super().fvalue
 
     def get_robustcov_results(self, cov_type: str = "HC1", use_t: bool | None = None, **kwargs: Any) -> "HDOLSResults":
-        """As in statsmodels. A wide fit records the choice, and computes the covariance only when it is needed."""
-        if not self._wide:
-            return super().get_robustcov_results(cov_type, use_t, **kwargs)
-        return self._record_covariance(cov_type, use_t, kwargs)
+        """As in statsmodels, but `groups` and `time` are matched by label, and may name columns of the data.
+
+        A wide fit records the choice, and computes the covariance only when it is needed.
+        """
+        given = {name: self._labels(kwargs[name], name) for name in ("groups", "time") if kwargs.get(name) is not None}
+        # statsmodels counts on whole numbers.
+        kwargs |= {
+            name: np.squeeze(np.column_stack([Factor.of(column).codes for _, column in labels.items()]))
+            for name, labels in given.items()
+        }
+        try:
+            if self._wide:
+                results = self._record_covariance(cov_type, use_t, kwargs)
+            else:
+                results = super().get_robustcov_results(cov_type, use_t, **kwargs)
+        except KeyError as error:
+            raise ValueError(f"cov_type={cov_type!r} needs cov_kwds={{{error}: ...}}.") from None
+        results.cov_kwds |= {name: labels.squeeze(axis=1) for name, labels in given.items()}
+        return results
+
+    def _labels(self, given: Any, argument: str) -> pd.DataFrame:
+        labels = read_variables(given, Source(self.model).rows, argument)
+        if (gaps := labels.isna().any(axis=1)).any():
+            raise ValueError(
+                f"{argument} has no label for the rows {listing(labels.index[gaps])}. Label them, or drop those rows."
+            )
+        return labels
 
     def _record_covariance(self, cov_type: str, use_t: bool | None, kwargs: dict[str, Any]) -> "HDOLSResults":
         results = self if kwargs.pop("use_self", False) else type(self)(self.model, self.params)
         use_t = self.use_t if use_t is None else use_t
         if cov_type.lower() == "hac":
             kwargs.setdefault("maxlags", None)
-        try:  # statsmodels judges the arguments on a model of one column.
+        with np.errstate(all="ignore"):  # statsmodels judges the arguments on a model of one column.
             probe = OLS(self.model.endog, np.ones(len(self.model.endog))).fit()
-            with np.errstate(all="ignore"):
-                probe = probe.get_robustcov_results(cov_type, use_t, **kwargs)
-        except KeyError as error:
-            raise ValueError(f"cov_type={cov_type!r} needs cov_kwds={{{error}: ...}}.") from None
+            probe = probe.get_robustcov_results(cov_type, use_t, **kwargs)
         results.cov_type, results.use_t, results.cov_kwds = probe.cov_type, probe.use_t, probe.cov_kwds
         results._cov_arguments = kwargs
         return results
@@ -155,12 +179,7 @@ class HDOLSResults(HDMethods, OLSResults):
     def summary(self, yname: Any = None, xname: Any = None, title: str | None = None, *args: Any, **kwargs: Any) -> Any:
         """statsmodels' summary, or for a wide fit a short one that says what is identified."""
         if not self._wide:
-            stock = super().summary
-            names = [
-                str(name)
-                for name in (yname or self.model.endog_names, *(self.model.exog_names if xname is None else xname))
-            ]
-            return EscapedSummary.of(lambda names: stock(names[0], names[1:], title, *args, **kwargs), names)
+            return self._escaped(super().summary, yname, xname, title, *args, **kwargs)
         facts = {
             "Dep. Variable": yname or self.model.endog_names,
             "Method": "least squares, solution of smallest norm",
@@ -172,9 +191,22 @@ class HDOLSResults(HDMethods, OLSResults):
         }
         return Report(title or "OLS Regression Results", [Table.of_facts(facts)], [_WHAT_IS_IDENTIFIED])
 
-    def summary2(self, *args: Any, **kwargs: Any) -> Any:
+    def summary2(
+        self, yname: Any = None, xname: Any = None, title: str | None = None, *args: Any, **kwargs: Any
+    ) -> Any:
         """statsmodels' second summary, or for a wide fit the same as `summary`."""
-        return self.summary() if self._wide else super().summary2(*args, **kwargs)
+        if self._wide:
+            return self.summary(yname, xname, title)
+        return self._escaped(super().summary2, yname, xname, title, *args, **kwargs)
+
+    def _escaped(self, stock: Any, yname: Any, xname: Any, title: str | None, *args: Any, **kwargs: Any) -> Any:
+        columns = list(self.model.exog_names if xname is None else xname)
+        names = [str(name) for name in (yname or self.model.endog_names, *columns, *[title] * (title is not None))]
+
+        def summarize(names: list[str]) -> Any:
+            return stock(names[0], names[1 : 1 + len(columns)], None if title is None else names[-1], *args, **kwargs)
+
+        return escaped(summarize, names)
 
 
 class HDOLSResultsWrapper(RegressionResultsWrapper, HDOLSResults):

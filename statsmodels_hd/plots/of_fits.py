@@ -125,7 +125,7 @@ def plot_squared_residuals(results: Fitted, *, n_resamples: int = 999, rng: Seed
     """
     design = linear_design(Request(results), "plot_squared_residuals")
     full, generator = residual_fit(design, "plot_squared_residuals"), check_rng(rng)
-    rows = np.flatnonzero(full.projection.diagonal)
+    rows = np.flatnonzero(full.residualizer.diagonal)
     # With many rows, all of the largest are shown and a sample of the rest.
     ranks = len(rows) - np.unique(np.geomspace(1, len(rows), 1500).round().astype(int))[::-1]
 
@@ -134,7 +134,7 @@ def plot_squared_residuals(results: Fitted, *, n_resamples: int = 999, rng: Seed
         return squares[..., ranks] / squares.mean(axis=-1, keepdims=True)
 
     sizes = batch_sizes(check_count(n_resamples, "n_resamples"), design.nobs)
-    draws = [ordered(full.projection.remove(generator.standard_normal((size, design.nobs)))) for size in sizes]
+    draws = [ordered(full.residualizer.remove(generator.standard_normal((size, design.nobs)))) for size in sizes]
     low, middle, high = np.quantile(np.vstack(draws), [0.025, 0.5, 0.975], axis=0)
     squares, ax = ordered(full.resid), axes(ax)
     ax.fill_between(middle, low, high, color=NULL, linewidth=0, label="95% pointwise envelope")

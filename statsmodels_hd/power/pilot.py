@@ -14,7 +14,7 @@ from ..coefficients.global_test import global_test
 from ..coefficients.statistic import require_spread
 from ..coefficients.wang_xu import WangXu
 from ..geometry.design import Design
-from ..geometry.projection import norm
+from ..geometry.rank import norm
 from ..geometry.spectrum import Geometry
 from ..reading.request import Request, linear_design
 from ..shared.arguments import check_coefficients, check_count, check_flag, check_rng

@@ -9,7 +9,7 @@ from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.regression.linear_model import GLS, OLS, WLS
 
 from ..shared.types import Fitted
-from .absorbed import AbsorbedFit, from_linearmodels
+from .absorbed import AbsorbedFit, LinearModelsFit
 from .fit import Fit
 from .generalized import GLMFit, LogitFit, NegativeBinomialFit, PoissonFit, ProbitFit
 from .linear import GLSFit, WLSFit
@@ -53,8 +53,13 @@ def read_fit(results: Fitted | Fit, argument: str = "results") -> Fit:
     """Check that `results` is a fit that the methods can work from. One that has been read passes through."""
     if isinstance(results, Fit):
         return results
-    if type(results).__module__.startswith("linearmodels") and hasattr(results, "params"):
-        results = from_linearmodels(results)
+    foreign = type(results).__module__.startswith("linearmodels") and hasattr(results, "params")
+    fit = LinearModelsFit(results) if foreign else _of_statsmodels(results, argument)
+    fit.check()
+    return fit
+
+
+def _of_statsmodels(results: Fitted, argument: str) -> Fit:
     inner = results._results if isinstance(results, ResultsWrapper) else results
     if not isinstance(inner, Results):
         hint = " Call .fit() on the model first." if hasattr(inner, "fit") else ""
@@ -78,6 +83,4 @@ def read_fit(results: Fitted | Fit, argument: str = "results") -> Fit:
             "needs them. Fit the model again."
         )
     adapter = AbsorbedFit if hasattr(model, "factors") else ADAPTERS[stock[0]]
-    fit = (SeveralFit if adapter is Fit and model.endog.ndim == 2 else adapter)(inner)
-    fit.check()
-    return fit
+    return (SeveralFit if adapter is Fit and model.endog.ndim == 2 else adapter)(inner)

@@ -7,24 +7,24 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from ..models.formula import Side, caller_namespace
-from ..models.terms import ColumnFactor, mentioned, parse
-from ..models.variables import Variables
+from ..data.formula import Side, caller_namespace
+from ..data.frames import Variables
+from ..data.terms import ColumnFactor, mentioned, parse
 from ..shared.messages import suggestion
 from ..shared.types import IntArray
 from .fit import Fit
-from .model_data import model_data, with_formulaic
+from .source import with_formulaic
 
 Terms = tuple[pd.DataFrame, dict[str, list[str]]]
 
 
 def added_terms(fit: Fit, formula: str, argument: str, *, with_model: bool) -> Terms:
     """The columns on the fit's rows, and those of each term. Unless `with_model`, they are coded by themselves."""
-    variables, rows = model_data(fit, argument)
-    as_fitted = len(variables.frame) == len(fit.source_rows) and (rows == np.flatnonzero(fit.source_rows)).all()
+    variables, rows = fit.source.variables(argument)
+    as_fitted = len(variables.frame) == len(fit.rows.kept) and (rows == np.flatnonzero(fit.rows.kept)).all()
 
     def evaluate(data: Variables, wanted: IntArray) -> Terms:
-        found = _by_formulaic(fit, formula, data, with_model) if fit.by_formulaic else None
+        found = _by_formulaic(fit, formula, data, with_model) if fit.source.by_formulaic else None
         try:
             # formulaic drops whole rows, and patsy can tell which column has the gap.
             if found is None or found[0].iloc[wanted].isna().any(axis=None):
@@ -51,19 +51,21 @@ def added_terms(fit: Fit, formula: str, argument: str, *, with_model: bool) -> T
 
 def _by_patsy(fit: Fit, formula: str, variables: Variables, argument: str, with_model: bool) -> Terms:
     # Here `.` means the columns that the model does not use.
-    description = parse(formula, variables.names, {*mentioned(fit.formula or ""), *fit.names, *fit.terms, *fit.taken})
+    description = parse(
+        formula, variables.names, {*mentioned(fit.source.formula or ""), *fit.names, *fit.terms, *fit.source.taken}
+    )
     if description.lhs_termlist:
         raise ValueError(f"{argument} takes a formula's right-hand side only, as in 'x1 + C(site)'.")
     added = dict.fromkeys(term for term in description.rhs_termlist if term.factors)
     together = dict.fromkeys([*_model_terms(fit, variables), *added] if with_model else description.rhs_termlist)
-    side = Side(list(together), variables, ChainMap(caller_namespace(), fit.namespace))
+    side = Side(list(together), variables, ChainMap(caller_namespace(), fit.source.namespace))
     own = side.positions(added)
     return pd.DataFrame(side.build(variables)[:, own], columns=[side.names[at] for at in own]), side.term_columns
 
 
 def _model_terms(fit: Fit, variables: Variables) -> list[patsy.Term]:
-    if fit.formula is not None and not fit.by_formulaic:
-        return parse(fit.formula, variables.names, fit.taken).rhs_termlist
+    if fit.source.formula is not None and not fit.source.by_formulaic:
+        return parse(fit.source.formula, variables.names, fit.source.taken).rhs_termlist
     plain = [patsy.Term([ColumnFactor(name)]) for name in [*fit.names, *fit.terms] if name in variables.names]
     return [patsy.INTERCEPT] * bool(fit.model.k_constant) + plain
 
@@ -72,7 +74,7 @@ def _by_formulaic(fit: Fit, formula: str, variables: Variables, with_model: bool
     """None for what only patsy reads, such as `.`."""
     import formulaic
 
-    model = str(fit.formula) if with_model else f"{str(fit.formula).partition('~')[0]} ~ 1"
+    model = str(fit.source.formula) if with_model else f"{str(fit.source.formula).partition('~')[0]} ~ 1"
     with suppress(formulaic.errors.FormulaicError, RecursionError, SyntaxError, ValueError):
         added = [term for term in formulaic.Formula(formula) if term != "1"]
         _, right, spans = with_formulaic(f"{model} + ({formula})", variables, dict(caller_namespace()))

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from ..data.frames import to_pandas
+from ..data.terms import term_key
 from ..geometry.block import Block
 from ..geometry.spectrum import Geometry
-from ..models.terms import term_key
-from ..models.variables import to_pandas
 from ..shared.messages import listing, suggestion
 from ..shared.types import IntArray, Selection
 

@@ -1,16 +1,20 @@
 """Absorbed factors as controls, as the block that is tested, or as the terms whose variances are measured."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..geometry.absorbed import AbsorbedProjection, dense_levels
+from ..data.labels import largest_first
+from ..geometry import absorbed
 from ..geometry.block import Block, as_piece
 from ..geometry.design import Panel
-from ..geometry.effects import PROBES, Effects, dummies
-from ..geometry.projection import Projection
+from ..geometry.effects import Effects, dummies
+from ..geometry.rank import norm, precision_of
+from ..geometry.residualizer import Residualizer
+from ..shared.memory import require
 from ..shared.messages import NotApplicableError, Notes
 from ..shared.types import FloatArray, IntArray, Selection
 from .columns import Columns, as_list
@@ -18,25 +22,18 @@ from .fit import Fit
 
 
 def large_factors(fit: Fit) -> list[Hashable]:
-    """Those that do not fit into the dense basis, which is filled from the smallest."""
-    names = sorted(fit.factors, key=lambda name: len(fit.factors[name][1]))
-    levels = np.cumsum([len(fit.factors[name][1]) for name in names])
-    return [name for name in fit.factors if levels[names.index(name)] > dense_levels(fit.nobs, levels[-1])]
+    """Those whose dummies are too many to be a block."""
+    levels = sum(len(factor.levels) for factor in fit.factors.values())
+    return list(fit.factors) if fit.nobs * levels > absorbed.DENSE_FLOATS else []
 
 
-def projection(fit: Fit, columns: FloatArray, has_level: bool, factors: Sequence[Hashable], notes: Notes) -> Projection:
+def residualizer(fit: Fit, columns: FloatArray, has_level: bool, factors: Sequence[Hashable]) -> Residualizer:
     """The residual maker of some columns, which are not yet whitened, and of some of the absorbed factors."""
-    large = [name for name in large_factors(fit) if name in factors]
-    small = [_coded(fit, name).toarray() for name in factors if name not in large]
-    columns = as_piece(np.hstack([columns, *small]) if small else columns, fit.whitener)
-    if not large:
-        return Projection.from_columns(
-            columns, as_piece(np.ones((fit.nobs, 1)), fit.whitener)[:, 0] if has_level else None
-        )
-    effects = fit.model.effects(large)
-    if not effects.exact:
-        notes.add(f"The leverages come from {PROBES} seeded random projections, and have a standard error below 0.04.")
-    return AbsorbedProjection.of(effects, columns)
+    whitened = as_piece(columns, fit.whitener)
+    level = as_piece(np.ones((fit.nobs, 1)), fit.whitener)[:, 0] if has_level else None
+    errors = None if fit.whitener is None else precision_of(columns) * np.array([norm(column) for column in whitened.T])
+    effects = fit.effects([name for name in largest_first(fit.factors) if name in factors]) if factors else None
+    return absorbed.residualizer_of(whitened, level, errors, effects)
 
 
 def _coded(fit: Fit, name: Hashable) -> sparse.csr_array:
@@ -65,7 +62,10 @@ def with_factors(fit: Fit, columns: Columns, factors: list[Hashable]) -> Columns
 
 
 def read_panel(fit: Fit, model: Columns, terms: Selection, notes: Notes) -> Panel:
-    """The whole model as sparse equations, and the coefficients of each term."""
+    """The whole model as sparse equations, and the coefficients of each term.
+
+    The rows are sorted by their values, so that seeded probes meet the same rows in whatever order they came.
+    """
     if fit.limits is not None or (fit.whitener is not None and fit.whitener.ndim == 2):
         raise NotApplicableError("variance_components is defined for linear models with independent rows: OLS and WLS.")
     if fit.errors.serial or fit.errors.unsupported:
@@ -75,22 +75,27 @@ def read_panel(fit: Fit, model: Columns, terms: Selection, notes: Notes) -> Pane
     items = as_list(terms)
     if not items:
         raise ValueError("terms is empty. Name one or more absorbed factors or formula terms.")
-    root = np.ones(fit.nobs) if fit.whitener is None else fit.whitener
-    codes = [codes for codes, _ in fit.factors.values()]
-    if not codes and not fit.model.k_constant:
+    if not fit.factors and not fit.model.k_constant:
         raise NotApplicableError("variance_components needs a model with an intercept or with absorbed effects.")
-    varying = np.ptp(fit.exog, axis=0) > 0
-    if codes and not varying.any():
-        effects = fit.model.effects()
-    else:
-        effects = Effects(codes or [np.zeros(fit.nobs, dtype=int)], root, np.asarray(fit.exog[:, varying], dtype=float))
+    names, varying = largest_first(fit.factors), np.ptp(fit.exog, axis=0) > 0
+    require(fit.nobs * (50 + 6 * varying.sum() + 12 * len(items) ** 2), "The leave-out estimates", "Use fewer rows.")
+    codes, columns = [fit.factors[name].codes for name in names], np.asarray(fit.exog[:, varying], dtype=float)
+    root = np.ones(fit.nobs) if fit.whitener is None else fit.whitener
+    rows = np.lexsort([root, *columns.T[::-1], *codes[::-1], fit.endog])
+    effects = Effects([each[rows] for each in codes] or [np.zeros(fit.nobs, dtype=int)], root[rows], columns[rows])
     positions: dict[Hashable, IntArray] = {}
     for item in items:
         if named := separate(fit, [item])[0]:
-            positions[named[0]] = effects.spans[list(fit.factors).index(named[0])]
+            positions[named[0]] = effects.spans[names.index(named[0])]
             continue
-        columns = model.find([item], "terms")
-        if not varying[columns].any():
+        own = model.find([item], "terms")
+        if not varying[own].any():
             raise ValueError(f"terms names {item!r}, which is constant and so has no variance.")
-        positions[item] = effects.spans[-1][np.cumsum(varying)[columns[varying[columns]]] - 1]
-    return Panel(fit.response, fit.endog * root, effects, positions, fit.row_labels, fit.errors, notes)
+        positions[item] = effects.spans[-1][np.cumsum(varying)[own[varying[own]]] - 1]
+    errors = fit.errors
+    if errors.clusters is not None:
+        errors = replace(errors, clusters=pd.factorize(errors.clusters[rows])[0])
+    factors = {name: each[rows] for name, each in zip(names, codes, strict=True)}
+    return Panel(
+        fit.response, (fit.endog * root)[rows], effects, factors, positions, fit.row_labels[rows], errors, notes
+    )

@@ -1,20 +1,25 @@
 """A statsmodels result as the methods see it, whichever version of statsmodels made it."""
 
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
 from functools import cached_property
-from types import ModuleType
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 from statsmodels.base.model import Results
 
+from ..data.labels import Factor
+from ..data.numeric import as_numbers, check_labels, require_unique
+from ..data.rows import Rows, read_variables
+from ..data.terms import warn_of_bar
 from ..geometry.design import Design, ErrorModel, Limits
-from ..models.formula import caller_namespace
-from ..models.terms import mentioned
-from ..models.untidy import require_unique
+from ..geometry.effects import Effects
+from ..geometry.residualizer import Residualizer
+from ..geometry.spectrum import Geometry
 from ..shared.messages import listing, plural
-from ..shared.types import BoolArray, FloatArray, IntArray
+from ..shared.types import FloatArray, IntArray
+from .source import Source
 
 
 class Fit:
@@ -26,11 +31,18 @@ class Fit:
     has_baseline: ClassVar[bool] = False
     # None for a linear model of one response, which has every method.
     limits: ClassVar[Limits | None] = None
+    # How to declare dependent errors in this kind of model.
+    declare: ClassVar[str] = (
+        "For groups of rows, refit with cov_type='cluster' and cov_kwds={'groups': groups}; for one time series, with "
+        "cov_type='HAC' and cov_kwds={'maxlags': 1}."
+    )
 
     def __init__(self, results: Results) -> None:
-        self.results, self.model = results, results.model
-        # Calls that share this reading look at each term once.
-        self.checked_terms: set[str] = set()
+        self.results, self.model, self.source = results, results.model, Source(results.model)
+        # What every call on this fit has to warn of, which `check` finds.
+        self.warnings: list[str] = []
+        # The controls and their decompositions for each split of the columns, which the methods of one summary share.
+        self.splits: dict[Hashable, tuple[Residualizer, dict[bool, Geometry]]] = {}
 
     def check(self) -> None:
         """Refuse what this kind of model allows and the methods do not."""
@@ -43,6 +55,25 @@ class Fit:
             )
         if self.weights is not None and not (np.isfinite(self.weights) & (self.weights >= 0)).all():
             raise ValueError("The fit's weights must be finite and not negative. Correct them and fit again.")
+        if self.errors.cov_type.startswith("fixed"):
+            self.warnings.append(
+                "The fit has a fixed scale, which these methods do not use: they estimate the errors' variance from "
+                "the residuals. For a known variance, use the fit's own t_test() and wald_test()."
+            )
+        for term, columns in self.terms.items():
+            self._check_term(term, len(columns))
+
+    def _check_term(self, term: str, count: int) -> None:
+        """A formula engine turns numbers stored as text into dummies without a word."""
+        warn_of_bar(term)
+        data = self.source.data
+        if count > 1 and hasattr(data, "get") and isinstance(column := data.get(term), pd.Series):
+            if column.dtype == object and as_numbers(column) is not None and column.nunique() > 2:
+                self.warnings.append(
+                    f"Column {term!r} holds numbers in an object column, and the formula made {count} dummies of it. "
+                    "If it is a quantity, convert it with .astype(float) and fit again."
+                )
+            check_labels(column, named=True)
 
     @property
     def weights(self) -> FloatArray | None:
@@ -55,19 +86,19 @@ class Fit:
         return None
 
     @property
-    def factors(self) -> dict[Hashable, tuple[IntArray, pd.Index]]:
-        """The codes and the levels of each absorbed factor."""
+    def factors(self) -> dict[Hashable, Factor]:
+        """Those whose effects are absorbed."""
         return {}
+
+    def effects(self, names: Sequence[Hashable]) -> Effects:
+        """The equations of some of them."""
+        root = np.ones(self.nobs) if self.whitener is None else self.whitener
+        return Effects([self.factors[name].codes for name in names], root)
 
     @property
     def notes(self) -> list[str]:
         """What the model itself has to report."""
         return []
-
-    @property
-    def taken(self) -> Sequence[Hashable]:
-        """The columns that `.` passes over in the model's formula."""
-        return getattr(self.model.data, "taken", ())
 
     def linearized(self, design: Design, published: bool) -> Design:
         """The linear question that stands for this one."""
@@ -128,83 +159,68 @@ class Fit:
             names.insert(at, "const")
         return names
 
-    @cached_property
-    def index(self) -> pd.Index | None:
-        """The labels of the model's rows, if it was fitted on pandas objects."""
-        labels = self.model.data.row_labels
-        return None if labels is None else pd.Index(labels) if not isinstance(labels, pd.Index) else labels
-
-    @cached_property
-    def source_rows(self) -> BoolArray:
-        """Which rows of the data that the model was given it kept, the others having had missing values."""
-        dropped = np.asarray(getattr(self.model.data, "missing_row_idx", []), dtype=int)
-        kept = np.ones(len(self.model.endog) + len(dropped), dtype=bool)
-        kept[dropped] = False
-        return kept
+    @property
+    def rows(self) -> Rows:
+        return self.source.rows
 
     @cached_property
     def row_labels(self) -> pd.Index:
-        return self.on_rows(pd.Index(np.flatnonzero(self.source_rows)) if self.index is None else self.index)
+        return self.on_rows(self.rows.index)
 
     @property
-    def source(self) -> Any:
-        """The data that a formula was evaluated on, or else the regressors as they were given."""
-        return getattr(self.model.data, "frame", self.model.data.orig_exog)
-
-    @property
-    def formula(self) -> str | None:
-        formula = getattr(self.model, "formula", None)
-        return formula if isinstance(formula, str) else None
-
-    @cached_property
-    def _spec(self) -> Any:
-        """The formula engine's description of a stock model."""
-        stored = vars(self.model.data)
-        return stored.get("design_info") or stored.get("model_spec")
-
-    @property
-    def by_formulaic(self) -> bool:
-        return self.formula is not None and type(self._spec).__module__.startswith("formulaic")
-
-    @cached_property
-    def namespace(self) -> dict[str, Any]:
-        """The formula's variables outside the data, as far as they are known to be those of the fit."""
-        visible, names = caller_namespace(), [name for name in mentioned(self.formula or "") if isinstance(name, str)]
-        found = {name: visible[name] for name in names if isinstance(visible.get(name), ModuleType | np.ufunc)}
-        for info in getattr(self._spec, "factor_infos", {}).values():
-            if "eval_env" in info.state:
-                seen = info.state["eval_env"].namespace
-                found |= {name: seen[name] for name in names if name in seen}
-        return found | getattr(self.model.data, "namespace", {})
-
-    @cached_property
     def terms(self) -> dict[str, list[str]]:
-        """The column names of each formula term."""
-        spec = self._spec
-        if spec is None:
-            return dict(getattr(self.model.data, "term_columns", {}))
-        spans = spec.term_name_slices if hasattr(spec, "term_name_slices") else spec.term_slices
-        names = list(spec.column_names)
-        return {str(term): names[span] for term, span in spans.items()}
+        return self.source.terms
+
+    def variables(self, given: Any, argument: str, lacking: str = "label") -> pd.DataFrame:
+        """Some variables on the rows that count, by name or by value. They may have no gaps."""
+        frame = read_variables(given, self.rows, argument)
+        frame = frame if self.used is None else frame.iloc[self.used]
+        if (gaps := frame.isna().any(axis=1).to_numpy()).any():
+            raise ValueError(
+                f"{argument} has no {lacking} for the rows {listing(self.row_labels[gaps])}. Fill them, or drop "
+                "those rows and fit again."
+            )
+        return frame
 
     @cached_property
     def errors(self) -> ErrorModel:
         cov_type = str(getattr(self.results, "cov_type", "nonrobust"))
         kind = cov_type.lower()
         if kind in ("nonrobust", "fixed scale", "fixed_scale"):
-            return ErrorModel(cov_type)
+            return self.independent(cov_type)
         if kind in ("hc0", "hc1", "hc2", "hc3"):
-            return ErrorModel(cov_type, robust=True)
+            return self.independent(cov_type, robust=True)
         if kind == "hac":
             return ErrorModel(cov_type, robust=True, serial=True)
         if kind.startswith("cluster"):
-            groups = np.squeeze(np.asarray(self.results.cov_kwds["groups"]))
-            if groups.ndim == 1:
-                return self.clustered(cov_type, groups)
-            cov_type = "cluster (two-way)"
+            return self.clustered(cov_type, self.results.cov_kwds["groups"])
         return ErrorModel(cov_type, robust=True, unsupported=True)
 
-    def clustered(self, cov_type: str, groups: np.ndarray) -> ErrorModel:
-        if len(groups) != len(self.model.endog) or pd.isna(groups).any():
-            raise ValueError("The fit's cluster groups must give a label for each row that it used. Refit it.")
-        return ErrorModel(cov_type, robust=True, clusters=pd.factorize(self.on_rows(groups))[0])
+    def independent(self, cov_type: str = "nonrobust", robust: bool = False) -> ErrorModel:
+        return ErrorModel(cov_type, robust, sorted=self._sorted_by_response(), declare=self.declare)
+
+    def _sorted_by_response(self) -> bool:
+        """Also within groups. A growing time series is told from that by dates, or by a regressor that grows too."""
+        steps = np.sign(np.diff(np.reshape(self.model.endog, (len(self.model.endog), -1))[:, 0].astype(float)))
+        if not abs(steps.sum()) > 0.9 * np.abs(steps).sum() or (
+            isinstance(self.rows.index, pd.DatetimeIndex | pd.PeriodIndex) and self.rows.index.is_monotonic_increasing
+        ):
+            return False
+        rising = np.sign(np.diff(self.exog[:1000].astype(float), axis=0)).mean(axis=0)
+        return not (np.abs(rising) > 0.5).any()
+
+    def clustered(self, cov_type: str, groups: Any) -> ErrorModel:
+        """statsmodels has taken the groups in the order given, and an index says what the user meant."""
+        by_position = self.variables(getattr(groups, "values", groups), "groups")
+        if by_position.shape[1] > 1:
+            return ErrorModel("cluster (two-way)", robust=True, unsupported=True)
+        clusters = given = Factor.of(by_position.iloc[:, 0])
+        with suppress(ValueError):  # An index that is not the fit's at all can only have been meant by position.
+            clusters = Factor.of(self.variables(groups, "groups").iloc[:, 0])
+        if (clusters.codes != given.codes).any():
+            self.warnings.append(
+                "The index of groups is in another order than the fit's rows. The groups are matched by label here, "
+                "but statsmodels took them by position for its own standard errors. Refit with groups in the order of "
+                "the data."
+            )
+        return ErrorModel(cov_type, robust=True, clusters=clusters.codes, labels=clusters.levels)

@@ -4,6 +4,7 @@ import copy
 import warnings
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
@@ -11,17 +12,22 @@ from statsmodels.genmod import families
 from statsmodels.genmod.generalized_linear_model import GLM
 
 from ..geometry.design import Design, Limits
-from ..geometry.projection import norm
-from ..shared.messages import NotApplicableError, listing, plural
+from ..geometry.rank import norm
+from ..shared.messages import NotApplicableError, QuietNotes
 from ..shared.types import BoolArray, FloatArray
 from .fit import Fit
+from .null_fit import not_converged, without
 
 # A fitted mean this close to a response at the edge of its range, relative to the mean response, has reached it.
 _AT_THE_EDGE = 1e-6
 _DISPERSION_STEPS = 10
 # The null fit has converged if the controls explain no more than this share of the norm of its residuals.
-CONVERGED = 1e-4
-NOT_CONVERGED = "The fit of the null model (the controls alone) did not converge"
+_CONVERGED = 1e-4
+
+
+class NullFit(NamedTuple):
+    family: families.Family
+    means: FloatArray
 
 
 class GLMFit(Fit):
@@ -56,18 +62,23 @@ class GLMFit(Fit):
             sum((np.asarray(part, dtype=float) for part in parts if part is not None), 0 * self.weights)
         )
 
-    def means(self, y: FloatArray, basis: FloatArray, offset: FloatArray, start: FloatArray | None) -> FloatArray:
-        """The fitted means on an orthonormal basis, or NaN where the iteration broke down."""
+    def null_fit(self, y: FloatArray, basis: FloatArray, offset: FloatArray, start: FloatArray | None) -> NullFit:
+        return self._irls(self.family, y, basis, offset, start)
+
+    def _irls(
+        self, family: families.Family, y: FloatArray, basis: FloatArray, offset: FloatArray, start: FloatArray | None
+    ) -> NullFit:
+        """The means are NaN where the iteration broke down."""
         if not basis.shape[1]:
-            return self.family.fitted(offset)
+            return NullFit(family, family.fitted(offset))
         # Convergence and separation are judged from the outcome.
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
-            model = GLM(y, basis, self.family, offset=offset, var_weights=self.on_rows(self.weights), hasconst=False)
+            model = GLM(y, basis, family, offset=offset, var_weights=self.on_rows(self.weights), hasconst=False)
             try:
-                return model.fit(start, atol=0, rtol=1e-13).mu
+                return NullFit(family, model.fit(start, atol=0, rtol=1e-13).mu)
             except (ValueError, np.linalg.LinAlgError):
-                return np.full(len(y), np.nan)
+                return NullFit(family, np.full(len(y), np.nan))
 
     def linearized(self, design: Design, published: bool) -> Design:
         return _linearized(design, self, published)
@@ -92,17 +103,17 @@ class NegativeBinomialFit(GLMFit):
     def family(self) -> families.Family:
         return families.Poisson() if self.model.loglike_method == "nb1" else families.NegativeBinomial(alpha=1.0)
 
-    def means(self, y: FloatArray, basis: FloatArray, offset: FloatArray, start: FloatArray | None) -> FloatArray:
-        means = super().means(y, basis, offset, start)
+    def null_fit(self, y: FloatArray, basis: FloatArray, offset: FloatArray, start: FloatArray | None) -> NullFit:
+        family, means = super().null_fit(y, basis, offset, start)
         for _ in range(_DISPERSION_STEPS * (self.model.loglike_method == "nb2")):
             if not np.isfinite(means).all():
                 break
-            before, alpha = self.family.alpha, _dispersion(y, means)
-            self.family = families.NegativeBinomial(alpha=alpha)
-            means = super().means(y, basis, offset, (np.log(means) - offset) @ basis)
+            before, alpha = family.alpha, _dispersion(y, means)
+            start = (np.log(means.clip(1e-300)) - offset) @ basis
+            family, means = self._irls(families.NegativeBinomial(alpha=alpha), y, basis, offset, start)
             if abs(alpha - before) < 1e-4 * (alpha + 1 / means.mean()):
                 break
-        return means
+        return NullFit(family, means)
 
 
 def _dispersion(y: FloatArray, means: FloatArray) -> float:
@@ -120,25 +131,19 @@ def _linearized(design: Design, model: GLMFit, published: bool) -> Design:
     Lan, Wang and Tsai's `published` test (section 5) takes the plain residuals, and weights nothing.
     """
     known = model.exog @ np.asarray(model.results.params, dtype=float)[: model.exog.shape[1]]
-    basis = design.controls.basis
+    basis, weights = design.controls.basis, model.on_rows(model.weights)
     design.require_residual_df()
     # The user's own estimate is a second place to start, for links that fail from the usual one.
     for start in (None, (known - design.null_mean) @ basis):
-        means = model.means(design.y, basis, model.offset + design.null_mean, start)
+        family, means = model.null_fit(design.y, basis, model.offset + design.null_mean, start)
         if np.isfinite(means).all():
-            separated = _separated(design, model, means)
-            linear = _weighted(design, model, means, ~separated, published)
-            if norm(linear.y @ linear.controls.basis) <= CONVERGED * norm(linear.y):
-                break
-    else:
-        raise NotApplicableError(f"{NOT_CONVERGED}. Use fewer controls, or the family's default link.")
-    if separated.any():
-        design.notes.warn(
-            f"Separation in the null model: the controls predict {plural(int(separated.sum()), 'row')} perfectly "
-            f"({listing(design.row_labels[separated])}). They hold no information on the tested columns, and are left "
-            "out."
-        )
-    return linear
+            keep = ~_separated(design, model, means)
+            # The note on separation waits until the fit is known to have converged.
+            trial = without(replace(design, notes=QuietNotes()), ~keep)
+            linear = _weighted(trial, NullFit(family, means[keep]), weights[keep], published)
+            if norm(linear.y @ linear.controls.basis) <= _CONVERGED * norm(linear.y):
+                return replace(linear, notes=design.notes.joined(linear.notes))
+    raise not_converged("Use fewer controls, or the family's default link.")
 
 
 def _separated(design: Design, model: GLMFit, means: FloatArray) -> BoolArray:
@@ -147,10 +152,7 @@ def _separated(design: Design, model: GLMFit, means: FloatArray) -> BoolArray:
     edge = (y == 0) | ((y == 1) & isinstance(model.family, families.Binomial))
     reached = edge & (np.abs(y - means) <= _AT_THE_EDGE * (np.abs(y).mean() or 1.0))
     if reached.all():
-        raise NotApplicableError(
-            f"Complete separation in the null model: the controls predict {design.response!r} perfectly (or it is "
-            "constant), so nothing is left to explain. Use fewer controls."
-        )
+        return reached
     if norm(y - means) <= 1e-11 * norm(y):
         raise NotApplicableError(
             f"The controls fit the response {design.response!r} perfectly, so nothing is left to explain. Check that "
@@ -162,10 +164,8 @@ def _separated(design: Design, model: GLMFit, means: FloatArray) -> BoolArray:
     return np.zeros_like(reached)
 
 
-def _weighted(design: Design, model: GLMFit, means: FloatArray, keep: BoolArray, published: bool) -> Design:
-    if not keep.all():
-        design = design.on_rows(np.flatnonzero(keep))
-    family, means, weights = model.family, means[keep], model.on_rows(model.weights)[keep]
+def _weighted(design: Design, null: NullFit, weights: FloatArray, published: bool) -> Design:
+    family, means = null
     precision = np.sqrt(weights / family.variance(means))
     root = precision / family.link.deriv(means)
     if published:

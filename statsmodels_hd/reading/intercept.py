@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..geometry.projection import Projection
+from ..geometry.residualizer import Residualizer
 from ..shared.memory import slices
 from ..shared.types import BoolArray
 from .fit import Fit
@@ -24,7 +24,7 @@ def implies_intercept(fit: Fit) -> bool:
     # As many columns as rows span every vector, the constant too, without meaning an intercept.
     if exog.shape[1] >= len(exog) or not fit.model.k_constant:
         return False
-    leftover = Projection.from_columns(exog.astype(float)).remove(np.ones(len(exog)))
+    leftover = Residualizer.from_columns(exog.astype(float)).remove(np.ones(len(exog)))
     return bool(np.abs(leftover).max() < 1e-9)
 
 

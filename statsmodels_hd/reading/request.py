@@ -5,19 +5,16 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from ..geometry.block import Block, as_piece
 from ..geometry.design import Design, binary_steps
-from ..geometry.projection import Projection
+from ..geometry.residualizer import Residualizer
 from ..geometry.spectrum import Emphasis, Geometry
-from ..models.terms import warn_of_bar
-from ..models.untidy import as_numbers, check_labels
 from ..shared.arguments import check_coefficients
 from ..shared.memory import require
 from ..shared.messages import NotApplicableError, Notes, listing, plural
 from ..shared.types import BlockLike, BoolArray, CellsLike, CoefficientsLike, Fitted, FloatArray, IntArray, Selection
-from . import cache, factors
+from . import factors
 from .adapters import read_fit
 from .columns import Columns
 from .intercept import constant_columns, implies_intercept
@@ -47,7 +44,8 @@ class Request:
         self.constant = constant_columns(fit.exog)
         self.has_level = bool(fit.factors or fit.has_baseline)
         self.implied_intercept = not (self.constant.any() or self.has_level) and implies_intercept(fit)
-        self._check_terms()
+        for message in fit.warnings:
+            self.notes.warn(message)
         self.added = add is not None
         # What can be tested: the added block if there is one, and otherwise the model's columns.
         self.candidates = read_block(fit, add, "add") if self.added else self.model
@@ -55,22 +53,6 @@ class Request:
             self._impute()
         self.cells = None if cells is None else read_cells(fit, cells)
         self._describe_fit()
-
-    def _check_terms(self) -> None:
-        """A formula engine turns numbers stored as text into dummies without a word."""
-        source, checked = self.fit.source, self.fit.checked_terms
-        for term, columns in self.fit.terms.items():
-            if term in checked:
-                continue
-            checked.add(term)
-            warn_of_bar(term)
-            if len(columns) > 1 and hasattr(source, "get") and isinstance(column := source.get(term), pd.Series):
-                if column.dtype == object and as_numbers(column) is not None and column.nunique() > 2:
-                    self.notes.warn(
-                        f"Column {term!r} holds numbers in an object column, and the formula made {len(columns)} "
-                        "dummies of it. If it is a quantity, convert it with .astype(float) and fit again."
-                    )
-                check_labels(column, named=True)
 
     def _impute(self) -> None:
         block, gaps = self.candidates.block.filled_with_means()
@@ -99,7 +81,7 @@ class Request:
         if rows is not None and fit.errors.clusters is None and np.bincount(rows).max() > 1:
             self.notes.warn(
                 "Rows of add serve several rows of the fit, as for repeated visits, and the fit takes those as "
-                "independent. If their errors are correlated the p-value is too small: refit with cov_type='cluster'."
+                f"independent. If their errors are correlated the p-value is too small. {fit.declare.partition(';')[0]}"
             )
 
     def mask(self, selection: Selection, argument: str) -> BoolArray:
@@ -177,20 +159,22 @@ class Request:
         if also_kept is not None:
             control_names += list(also_kept.names)
 
-        def projection(columns: BoolArray = others, names: Sequence[Hashable] = absorbed) -> Projection:
-            return factors.projection(fit, self._control_columns(columns, also_kept), has_level, names, self.notes)
+        def residualizer(columns: BoolArray = others, names: Sequence[Hashable] = absorbed) -> Residualizer:
+            return factors.residualizer(fit, self._control_columns(columns, also_kept), has_level, names)
 
         large = set(tested.factors) & set(factors.large_factors(fit))
-        whole = projection(~self.constant, list(fit.factors)) if large else None
+        whole = residualizer(~self.constant, list(fit.factors)) if large else None
         coefficients = check_coefficients(value, tested.names, "value")
         geometries: dict[bool, Geometry]
         if self.added and tested is self.candidates and self.cells is None and also_kept is None:
-            controls, geometries = projection(), tested.geometries
+            controls, geometries = residualizer(), tested.geometries
         elif tested.positions is None or also_kept is not None:
-            controls, geometries = projection(), {}
+            controls, geometries = residualizer(), {}
         else:
             key = (tested.positions.tobytes(), kept.tobytes(), self.cells and self.cells.codes.tobytes())
-            controls, geometries = cache.shared(fit, key, projection)
+            if key not in fit.splits:
+                fit.splits = {key: (residualizer(), {})}
+            controls, geometries = fit.splits[key]
         design = Design(
             response=fit.response,
             y=as_piece(fit.endog[:, None], fit.whitener)[:, 0],

@@ -7,20 +7,22 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
+from ..data.frames import to_pandas
+from ..data.set_files import read_gmt, read_long_frame
 from ..geometry.design import Members
-from ..models.variables import to_pandas
 from ..shared.arguments import check_coefficients, check_count
 from ..shared.messages import Notes, listing, plural
 from ..shared.types import BoolArray, CoefficientsLike, FloatArray, IntArray, Selection, SetsLike
 from .columns import Columns, as_list
 from .request import Request
-from .set_files import read_gmt, read_long_frame
 
 
-def _selections(sets: SetsLike, notes: Notes) -> tuple[Mapping[Hashable, Selection] | pd.Series, bool]:
+def _selections(
+    sets: SetsLike, columns: Columns, notes: Notes
+) -> tuple[Mapping[Hashable, Selection] | pd.Series, bool]:
     """Each set's members, and whether they come from a table, where a number is never a position."""
     if isinstance(sets, str | os.PathLike):
-        return read_gmt(sets, notes), True
+        return read_gmt(sets, {*map(str, columns.names), *map(str, columns.terms)}, notes), True
     if isinstance(sets, Mapping | pd.Series):
         return sets, False
     if isinstance(frame := to_pandas(sets), pd.DataFrame):
@@ -36,7 +38,7 @@ def read_sets(
 ) -> dict[Hashable, Members]:
     min_size = check_count(min_size, "min_size")
     max_size = None if max_size is None else check_count(max_size, "max_size", min_size)
-    selections, tabular = _selections(sets, notes)
+    selections, tabular = _selections(sets, columns, notes)
     if not len(selections):
         raise ValueError("sets is empty. Give a dict from each set's name to its columns.")
     entries, hints = {}, []

@@ -1,22 +1,17 @@
 """The adapters of models with several responses: OLS on a matrix, and the classes of a multinomial logit."""
 
-import warnings
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from scipy import special
-from statsmodels.discrete.discrete_model import MNLogit
 
 from ..geometry.design import Design, Limits, Response, binary_steps
-from ..geometry.projection import norm
+from ..shared.memory import require
 from ..shared.messages import NotApplicableError, listing, plural
 from ..shared.types import FloatArray
 from .fit import Fit
-from .generalized import CONVERGED, NOT_CONVERGED
-
-# A fitted chance below this has been driven to zero.
-_IMPOSSIBLE = 1e-8
+from .null_fit import IMPOSSIBLE, maximize, without
 
 
 def _with_responses(design: Design, responses: list[Response], label: str) -> Design:
@@ -27,6 +22,7 @@ def _with_responses(design: Design, responses: list[Response], label: str) -> De
 class SeveralFit(Fit):
     limits = Limits("a fit of several responses", ("wild", "permutation"))
     several = True
+    declare = "statsmodels has no cov_type for several responses, so fit and test them one at a time, with one."
 
     @property
     def endog(self) -> FloatArray:  # type: ignore[override]
@@ -50,6 +46,9 @@ class MultinomialFit(Fit):
 
     generalized = True
     limits = Limits("a multinomial model", ("wild",))
+    declare = (
+        "For groups of rows, or long blocks of time, refit with cov_type='cluster' and cov_kwds={'groups': groups}."
+    )
 
     @cached_property
     def classes(self) -> tuple[list[object], FloatArray]:
@@ -65,16 +64,19 @@ class MultinomialFit(Fit):
             raise NotApplicableError("value is not supported after MNLogit, where a column has a coefficient a class.")
         design.require_residual_df()
         labels, indicators = self.classes
-        chances = self._chances(design, indicators)
-        # A chance can be tiny at a finite estimate too. Then the other rows still determine every coefficient.
-        basis, tiny = design.controls.basis, (chances < _IMPOSSIBLE).T
-        lost = [
-            rows.all() or (rows.any() and np.linalg.matrix_rank(basis[~rows], 1e-8) < len(basis.T)) for rows in tiny
-        ]
-        if (impossible := tiny[lost].any(axis=0)).any():
+        chances, separated = _null_chances(design.controls.basis, indicators)
+        possible = (chances > IMPOSSIBLE) | (not separated)
+        # A row with one possible class is predicted perfectly, and a class may have had no other rows.
+        rows = possible.sum(axis=1) > 1
+        design, left = without(design, ~rows), np.flatnonzero(possible[rows].any(axis=0))
+        labels, (indicators, chances, possible) = (
+            [labels[at] for at in left],
+            (table[rows][:, left] for table in (indicators, chances, possible)),
+        )
+        if (partly := ~possible.all(axis=1)).any():
             design.notes.warn(
                 f"Separation in the null model: the controls rule out some classes in "
-                f"{plural(int(impossible.sum()), 'row')} ({listing(design.row_labels[impossible])}), which hold no "
+                f"{plural(int(partly.sum()), 'row')} ({listing(design.row_labels[partly])}), which hold no "
                 "information on those classes."
             )
         # A coin falls into a row's own class first, and then into the others in turn.
@@ -84,33 +86,31 @@ class MultinomialFit(Fit):
         for at in range(len(labels) == 2, len(labels)):
             mean, y = chances[:, at].clip(1e-12, 1 - 1e-12), indicators[:, at]
             root = np.sqrt(mean * (1 - mean))
-            resid, name = np.where(root**2 > _IMPOSSIBLE, (y - mean) / root, 0.0), f"class {labels[at]}"
+            resid, name = np.where(root**2 > IMPOSSIBLE, (y - mean) / root, 0.0), f"class {labels[at]}"
             turn = turns[:, at] if len(labels) > 2 else None
             responses.append(
                 Response(name, resid, design.controls.weighted(root), root, mean, (1 - 2 * y) / root, turn)
             )
         return replace(_with_responses(design, responses, self.response), family=f"{len(labels)} classes")
 
-    def _chances(self, design: Design, indicators: FloatArray) -> FloatArray:
-        basis = design.controls.basis * np.sqrt(design.nobs)
-        if not basis.shape[1]:
-            return np.full(indicators.shape, 1 / indicators.shape[1])
-        for method, steps in (("newton", 30), ("bfgs", 2000)):
-            with warnings.catch_warnings(), np.errstate(all="ignore"):
-                warnings.simplefilter("ignore")
-                try:
-                    null = MNLogit(indicators.argmax(axis=1), basis, hasconst=False, check_rank=False)
-                    options = {"gtol": 1e-10} if method == "bfgs" else {}
-                    params = null.fit(method=method, maxiter=steps, disp=0, skip_hessian=True, **options).params
-                except Exception:  # Each optimizer has its own ways to fail, and the outcome is judged below.
-                    continue
-                chances = special.softmax(np.pad(basis @ params, ((0, 0), (1, 0))), axis=1)
-            resid = indicators - chances
-            if np.abs(resid).max() < 1e-4:
-                raise NotApplicableError(
-                    f"Complete separation in the null model: the controls predict {design.response!r} perfectly, so "
-                    "nothing is left to explain. Use fewer controls."
-                )
-            if norm(design.controls.basis.T @ resid) <= CONVERGED * norm(resid):
-                return chances
-        raise NotApplicableError(f"{NOT_CONVERGED}. Use fewer controls, or merge rare classes.")
+
+def _null_chances(basis: FloatArray, indicators: FloatArray) -> tuple[FloatArray, bool]:
+    """Each row's chance of each class under the null model, and whether the controls separate any."""
+    shape = (indicators.shape[1] - 1, basis.shape[1])
+    require(4 * np.prod(shape) ** 2 + 6 * indicators.size, "The null fit of all classes", "Merge rare classes.")
+
+    def logs(coefficients: FloatArray) -> FloatArray:
+        return special.log_softmax(np.pad(basis @ coefficients.reshape(shape).T, ((0, 0), (1, 0))), axis=1)
+
+    def loss(coefficients: FloatArray) -> tuple[float, FloatArray, FloatArray]:
+        found = logs(coefficients)
+        chances = np.exp(found[:, 1:]).T
+        blocks = [
+            [(basis.T * (p * ((i == j) - q))) @ basis for j, q in enumerate(chances)] for i, p in enumerate(chances)
+        ]
+        return -float(np.vdot(found, indicators)), ((chances - indicators.T[1:]) @ basis).ravel(), np.block(blocks)
+
+    if not shape[0]:
+        return indicators, False
+    coefficients, separated = maximize(loss, shape[0] * shape[1], "Use fewer controls, or merge rare classes.")
+    return np.exp(logs(coefficients)), separated

@@ -1,9 +1,14 @@
 """Any text as HTML or LaTeX that shows it as it is."""
 
+import csv
 import html
+import io
 import re
 import unicodedata
+from collections.abc import Iterable
 
+# A signed number, with the marks of any footnotes.
+_FIGURE = re.compile(r"[-+](\d[\d.]*(e[-+]?\d+)?|inf)( (\[\d+\])+)?")
 _GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi o pi rho varsigma sigma tau"
 _GREEK += " upsilon phi chi psi omega"
 _CAPITALS = ("Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Phi", "Psi", "Omega")
@@ -63,3 +68,14 @@ def as_latex(text: str) -> str:
 def as_html(text: str) -> str:
     # A notebook would typeset what stands between two dollar signs of one element.
     return html.escape(text).replace("$", "<span>$</span>")
+
+
+def as_cell(text: str) -> str:
+    """For CSV. A spreadsheet would run text that starts like a formula, unless an apostrophe comes first."""
+    return "'" + text if text.lstrip().startswith(tuple("=+-@")) and not _FIGURE.fullmatch(text.strip()) else text
+
+
+def as_csv(rows: Iterable[Iterable[str]]) -> str:
+    file = io.StringIO()
+    csv.writer(file, lineterminator="\n").writerows(map(as_cell, row) for row in rows)
+    return file.getvalue()

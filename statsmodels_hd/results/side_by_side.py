@@ -1,5 +1,6 @@
 """The table of `summary_col`."""
 
+import re
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 
 import numpy as np
@@ -22,6 +23,11 @@ def _label(result: HDResult) -> str:
     return result.title if result.title.startswith("Sequential") else _TESTS.get(result.method, result.title)
 
 
+def _factors(label: str) -> tuple[str, ...]:
+    """What stays of the name of an interaction when its factors change places. Brackets may hold colons."""
+    return tuple(sorted(re.findall(r"(?:\[[^\]]*\]|\([^)]*\)|[^:])+", label)))
+
+
 class SideBySide(Storable, Report):
     """The results of several models, a column each, as a statsmodels Summary."""
 
@@ -29,11 +35,15 @@ class SideBySide(Storable, Report):
         self, columns: Mapping[Hashable, Sequence[HDResult]], alpha: float, digits: int, title: str, notes: bool
     ) -> None:
         footnotes, cells = Footnotes(), []
+        spellings: dict[tuple[str, ...], str] = {}
         for name, results in columns.items():
             found: dict[Row, str] = {}
             for result in results:
                 marks = footnotes.marks([note for note in result.notes if notes and not is_routine(note)])
                 for (label, below), text in _cells(result, alpha, digits):
+                    # Two names of one column are different things, such as the variants A:G and G:A.
+                    spelling = spellings.setdefault(_factors(label), label)
+                    label = label if spelling in getattr(result, "c_names", ()) else spelling
                     if (label, below) in found:
                         raise ValueError(
                             f"The column {name!r} has two results for {label!r}. Give each its own column."

@@ -1,11 +1,8 @@
 """Summaries in text, HTML and LaTeX, in which a column name is always plain text."""
 
-import csv
-import io
 import math
-import re
 import textwrap
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -142,35 +139,7 @@ class Report(Summary):
 
     def as_csv(self) -> str:
         rows = [[self.title], *(row for part in self.parts for row in part.all_rows), *self._remarks()]
-        file = io.StringIO()
-        csv.writer(file, lineterminator="\n").writerows(rows)
-        return file.getvalue()
+        return markup.as_csv(rows)
 
     def __repr__(self) -> str:
         return self.as_text()
-
-
-class EscapedSummary(Summary):
-    """statsmodels' own summary of a fit, which would pass names on to HTML and LaTeX as markup."""
-
-    def __init__(self, plain: Summary, masked: Summary, names: Sequence[str]) -> None:
-        super().__init__()
-        self.__dict__.update(plain.__dict__)
-        self._masked, self._names = masked, list(names)
-
-    @classmethod
-    def of(cls, summarize: Callable[[list[str]], Summary], names: list[str]) -> Summary:
-        """`summarize` makes the summary from a list of names."""
-        if not re.search(r"[^\w .:()+,'-]", "".join(names), re.ASCII):
-            return summarize(names)
-        return cls(summarize(names), summarize([f"NAME{index}END" for index in range(len(names))]), names)
-
-    def _unmask(self, render: Callable[[Summary], str], escape: Callable[[str], str]) -> str:
-        self._masked.extra_txt = self.extra_txt
-        return re.sub(r"NAME(\d+)END", lambda match: escape(self._names[int(match[1])]), render(self._masked))
-
-    def as_html(self) -> str:
-        return self._unmask(Summary.as_html, markup.as_html)
-
-    def as_latex(self) -> str:
-        return self._unmask(Summary.as_latex, markup.as_latex)

@@ -79,6 +79,11 @@ def check_rng(rng: Seed) -> np.random.Generator:
         raise type(error)(f"rng must be a non-negative integer, a numpy Generator or None, not {rng!r}.") from error
 
 
+def exact_as_float(values: np.ndarray) -> bool:
+    """Whether they are numbers, and no integer is too long for float64."""
+    return values.dtype.kind in "bf" or (values.dtype.kind in "iu" and bool(np.all(np.abs(values) <= 2**53)))
+
+
 def unmasked(values: Any) -> Any:
     """A masked array with NaN for its masked values. Anything else is left as it is."""
     if isinstance(values, list | tuple) and any(issubclass(kind, np.ma.MaskedArray) for kind in set(map(type, values))):
@@ -91,7 +96,7 @@ def unmasked(values: Any) -> Any:
         return {name: unmasked(values[name]) for name in values.dtype.names}
     if not np.ma.is_masked(values):
         return values.data
-    return np.ma.filled(values.astype(float if values.dtype.kind in "biuf" else object), np.nan)
+    return np.ma.filled(values.astype(float if exact_as_float(values) else object), np.nan)
 
 
 def check_coefficients(value: CoefficientsLike, names: pd.Index, argument: str) -> FloatArray:

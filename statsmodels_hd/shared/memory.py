@@ -13,6 +13,8 @@ _VARIABLE = "STATSMODELS_HD_MEMORY_LIMIT"
 _ASSUMED_MACHINE = 16e9
 # Jobs this small are never worth a look at the machine.
 _ALWAYS_FITS = 1e8
+# How many arrays of a batch's size the work on it may hold at once.
+_WORKING_COPIES = 12
 
 _chosen: float | None = None
 _inherited: ContextVar[float | None] = ContextVar("limit", default=None)
@@ -99,3 +101,18 @@ def slices(total: int, step: int) -> Iterator[slice]:
     """Consecutive slices of at most `step` that cover range(total)."""
     step = max(1, step)
     return (slice(start, min(start + step, total)) for start in range(0, total, step))
+
+
+def batches(total: int, width: int, floats: int = 2**17, least: int = 1) -> Iterator[slice]:
+    """Slices of items that take up `width` numbers each.
+
+    A batch has about this many numbers, or the `least` items that a fast matrix product needs, unless its working
+    copies would then break a limit that the user has set.
+    """
+    return slices(total, batch_length(width, floats, least))
+
+
+def batch_length(width: int, floats: int = 2**17, least: int = 1) -> int:
+    width, limit = max(int(width), 1), chosen_limit()
+    length = max(floats // width, least)
+    return length if limit is None else max(min(length, int(limit * 1e9 / 8 / _WORKING_COPIES / width)), 1)

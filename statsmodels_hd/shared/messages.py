@@ -44,6 +44,14 @@ class Notes(list[str]):
             self.append(message)
             warn(message)
 
+    def joined(self, other: "Notes") -> "Notes":
+        """These notes, after taking over another's and the warnings that it has kept."""
+        for message in other:
+            self.add(message)
+        for message in getattr(other, "warnings", ()):
+            self.warn(message)
+        return self
+
 
 class QuietNotes(Notes):
     """Notes that keep their warnings for the caller to issue, as work in another process must."""

@@ -3,7 +3,7 @@ import pytest
 
 from statsmodels_hd.calibration.recentring import Kernel, Recentring
 from statsmodels_hd.geometry.block import Block
-from statsmodels_hd.geometry.projection import Projection
+from statsmodels_hd.geometry.residualizer import Residualizer
 from statsmodels_hd.geometry.wide import WideGeometry
 from tests.tools import factor_design, residual_maker, with_intercept
 
@@ -12,7 +12,7 @@ from tests.tools import factor_design, residual_maker, with_intercept
 def test_recentred_form_has_the_same_mean_under_any_covariance_within_clusters(rng, clustered):
     n = 40
     kept = rng.standard_t(3, (n, 5))
-    geometry = WideGeometry(Block(factor_design(rng, n, 70)), Projection.from_columns(kept, np.ones(n)), True)
+    geometry = WideGeometry(Block(factor_design(rng, n, 70)), Residualizer.from_columns(kept, np.ones(n)), True)
     clusters = np.unique(rng.integers(0, 18, n), return_inverse=True)[1] if clustered else None
     diagonal_part = Recentring(geometry, Kernel(geometry.eigenvalues[:, None]), clusters)
     labels = clusters if clustered else np.arange(n)

@@ -4,7 +4,7 @@ import pytest
 @pytest.fixture
 def large(monkeypatch):
     """Every factor counts as too large for the dense basis."""
-    monkeypatch.setattr("statsmodels_hd.reading.factors.dense_levels", lambda *_: 0)
+    monkeypatch.setattr("statsmodels_hd.geometry.absorbed.DENSE_FLOATS", 0)
 
 
 @pytest.fixture

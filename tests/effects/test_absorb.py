@@ -135,7 +135,6 @@ class TestBeyondTheDenseBasis:
             "needs each coefficient": lambda: ours.coef_ci(terms="firm"),
             "Use method='f'": lambda: ours.hd_global_test(["firm"], method="max"),
             "variance_components": lambda: clustered.hd_global_test(["firm"]),
-            "cluster by its units": both(frame, cov_type="HAC", cov_kwds={"maxlags": 1})[0].coef_ci,
             "nothing left to test": lambda: ours.hd_global_test(add=frame["worker"] ** 2),
             "nested": lambda: (
                 smhd.ols("y ~ x", frame.eval("sector = firm // 3"), absorb=["firm", "sector"])

@@ -61,13 +61,16 @@ def test_new_data_in_a_fit_give_the_results_of_a_new_fit(rng):
         assert refit(response, regressors).fve_ci().pvalue == pytest.approx(fit(response, regressors).fve_ci().pvalue)
 
 
-def test_calls_share_one_decomposition_until_the_data_change(rng, monkeypatch):
+def test_the_methods_of_one_summary_share_a_decomposition(rng, monkeypatch):
     built, original = [], TallGeometry.__init__
     monkeypatch.setattr(TallGeometry, "__init__", lambda *args: built.append(original(*args)))
-    x, y = sm.add_constant(rng.normal(size=(30, 3))), rng.normal(size=30)
-    full = sm.OLS(y, x).fit()
-    full.hd_global_test()
-    full.hd_global_test(method="f")
+    fit(rng.normal(size=30), rng.normal(size=(30, 3))).hd_summary(n_resamples=9)
     assert len(built) == 1
-    full.model.exog[:, 1] = np.sort(x[:, 1])
-    assert full.hd_global_test(method="f").pvalue == pytest.approx(sm.OLS(y, full.model.exog).fit().f_pvalue)
+
+
+def test_an_edit_in_place_that_keeps_all_sums_is_seen(rng):
+    x, y = np.column_stack([np.ones(30), np.eye(3)[np.arange(30) % 3, 1:]]), rng.normal(size=30)
+    full = sm.OLS(y, x).fit()
+    full.hd_global_test([1], method="f")
+    full.model.exog[[1, 2]] = full.model.exog[[2, 1]]
+    assert full.hd_global_test([1], method="f").pvalue == pytest.approx(sm.OLS(y, full.model.exog).fit().pvalues[1])

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import statsmodels_hd as smhd
 from statsmodels_hd.calibration.unbiased_form import UnbiasedForm
 from statsmodels_hd.calibration.units import Units
-from statsmodels_hd.geometry.projection import Projection
+from statsmodels_hd.geometry.residualizer import Residualizer
 from tests.studies import real_robust, robust_price
 from tests.tools import assert_rate, covers, fit, repeated, residual_maker, with_intercept
 
@@ -46,8 +46,8 @@ def test_estimates_are_the_literal_unbiased_ones(rng, sizes):
 
 @pytest.mark.parametrize("size", [1, 3])
 def test_the_variance_of_the_hollow_form_is_the_literal_trace(rng, size):
-    projection, groups = Projection.from_columns(rng.standard_t(3, (45, 8))), np.arange(45) // size
-    units, resid = Units(projection, groups), projection.remove(rng.normal(size=45) * np.arange(45))
+    residualizer, groups = Residualizer.from_columns(rng.standard_t(3, (45, 8))), np.arange(45) // size
+    units, resid = Units(residualizer, groups), residualizer.remove(rng.normal(size=45) * np.arange(45))
     form, covariance = UnbiasedForm(units, rng.normal(size=(8, 2))), units.covariance(resid)
 
     def dense(flat):
@@ -171,7 +171,7 @@ def test_the_price_under_equal_variances(rng):
 def test_the_shortcuts_of_large_designs_against_the_plain_formulas(rng, columns):
     x = rng.standard_t(5, (2100, columns))
     maker, resid = residual_maker(with_intercept(x)), rng.normal(size=2100)
-    units = Units(Projection.from_columns(x, np.ones(2100)), None)
+    units = Units(Residualizer.from_columns(x, np.ones(2100)), None)
     form = UnbiasedForm(units, np.eye(columns + 1)[:, 1:])
     target, levels = np.eye(2100) - maker - 1 / 2100, np.diag(maker)
     d = np.linalg.solve(maker**2 + 1e-3 * np.diag(levels**2), np.diag(target))
@@ -179,4 +179,4 @@ def test_the_shortcuts_of_large_designs_against_the_plain_formulas(rng, columns)
     hollow, spread = target - (maker * form.d) @ maker, form.spread(resid**2)
     np.fill_diagonal(hollow, 0)
     assert form.variances(spread, spread).sum() == pytest.approx(2 * resid**2 @ hollow**2 @ resid**2, rel=1e-4)
-    assert Projection(units.basis).fourth_power_sum == pytest.approx(np.sum(maker**4), rel=1e-3)
+    assert Residualizer(units.basis).fourth_power_sum == pytest.approx(np.sum(maker**4), rel=1e-3)

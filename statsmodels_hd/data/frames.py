@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, field
+from enum import Enum
 from functools import cached_property
 from typing import Any
 
@@ -15,23 +16,55 @@ from ..shared.messages import listing
 from ..shared.types import IntArray, Table
 
 
+class Labels(Enum):
+    """What the rows of some data are known by."""
+
+    NONE = "their positions"
+    # An index that only counts the rows, because a conversion from or to pandas made or kept it.
+    NUMBERS = "numbers that may be labels or positions"
+    OWN = "an index"
+
+
 def is_foreign(data: object) -> bool:
     """Whether it is a frame or a column of Polars or Arrow."""
     return type(data).__module__.partition(".")[0] in ("polars", "pyarrow")
 
 
 def to_pandas(data: Any) -> Any:
-    """Polars and Arrow data as pandas data, and masked values as NaN. Anything else is left as it is."""
+    """Polars and Arrow data as pandas data, and masked values as NaN. Anything else is left as it is.
+
+    Integers with gaps stay integers: as floats, long identifiers would fall together.
+    """
     if not is_foreign(data):
         return unmasked(data)
     if not hasattr(data, "to_pandas"):
         raise TypeError(f"A {type(data).__name__} holds no data yet. Read it first, as with .collect().")
     try:
-        return data.to_pandas()
+        converted = data.to_pandas(date_as_object=False)
     except ImportError:  # Polars converts through pyarrow, which it does not require.
         if hasattr(data, "columns"):
-            return pd.DataFrame(data.to_dict(as_series=False))
-        return pd.Series(data.to_list(), name=data.name)
+            converted = pd.DataFrame(data.to_dict(as_series=False))
+        else:
+            converted = pd.Series(data.to_list(), name=data.name)
+    if isinstance(converted, pd.Series):
+        return _with_integers(data, converted)
+    names = set(getattr(data, "column_names", converted.columns)) if converted.columns.is_unique else ()
+    for name, dtype in converted.dtypes.items():
+        if dtype.kind == "f" and name in names and _null_count(data[name]):
+            converted[name] = _with_integers(data[name], converted[name])
+    return converted
+
+
+def _null_count(foreign: Any) -> int:
+    return foreign.null_count() if callable(foreign.null_count) else foreign.null_count
+
+
+def _with_integers(foreign: Any, column: pd.Series) -> pd.Series:
+    kind = str(getattr(foreign, "dtype", None) or foreign.type).lower()
+    if column.dtype.kind != "f" or not kind.startswith(("int", "uint")):
+        return column
+    values = foreign.to_pylist() if hasattr(foreign, "to_pylist") else foreign.to_list()
+    return pd.Series(values, column.index, "UInt64" if kind.startswith("u") else "Int64", column.name)
 
 
 def is_table(data: object) -> bool:
@@ -39,14 +72,22 @@ def is_table(data: object) -> bool:
     return isinstance(data, pd.DataFrame | Mapping) or bool(getattr(getattr(data, "dtype", None), "names", None))
 
 
-def is_labelled(data: object) -> bool:
-    """Whether its rows have labels of their own, and not only those that pandas gives on conversion."""
+def labels_of(data: Any) -> Labels:
+    """An Arrow table has the index of the frame that it was made from."""
     if isinstance(data, Mapping):
-        return any(map(is_labelled, data.values()))
-    stored = getattr(getattr(data, "schema", None), "pandas_metadata", None) or {}
-    return isinstance(data, pd.DataFrame | pd.Series) or any(
-        isinstance(level, str) for level in stored.get("index_columns", ())
-    )
+        return Labels.OWN if any(labels_of(entry) is Labels.OWN for entry in data.values()) else Labels.NONE
+    if isinstance(data, pd.DataFrame | pd.Series):
+        return Labels.OWN
+    stored = (
+        getattr(data.schema, "pandas_metadata", None) if is_foreign(data) and hasattr(data, "schema") else None
+    ) or {}
+    for level in stored.get("index_columns", ()):
+        if isinstance(level, str):
+            return Labels.OWN
+        # Of a RangeIndex it keeps the rule, which no longer holds once the table is cut.
+        if len(numbers := range(level["start"], level["stop"], level["step"])) == len(data):
+            return Labels.NUMBERS if numbers == range(len(data)) and level["name"] is None else Labels.OWN
+    return Labels.NONE
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +108,7 @@ class Variables:
         if not is_table(table):
             raise TypeError(f"data must be a DataFrame or a dict of columns, not {type(data).__name__}.")
         given = {name: table[name] for name in (table if isinstance(table, Mapping) else table.dtype.names)}
-        entries = {name: np.asarray(to_pandas(v)) if is_foreign(v) else unmasked(v) for name, v in given.items()}
+        entries = {name: _entry(value) for name, value in given.items()}
         keyed = [name for name, value in entries.items() if isinstance(value, pd.Series | dict)]
         lengths = {name: np.shape(value)[0] for name, value in entries.items() if np.ndim(value)}
         # The commonest length is the number of rows, and among equally common ones the largest.
@@ -78,7 +119,9 @@ class Variables:
         indexes = [matrix.index for matrix in matrices.values() if isinstance(matrix, pd.DataFrame)]
         vectors = {name: value for name, value in rows.items() if name not in matrices}
         frame = pd.DataFrame(vectors, index=None if keyed else next(iter(indexes), range(count)))
-        indexes += [vector.index for vector in vectors.values() if matrices and isinstance(vector, pd.Series)]
+        # Series are joined by label, but then an entry without labels could follow the order of any of them.
+        unlabelled = len(keyed) < len(rows)
+        indexes += [vector.index for vector in vectors.values() if unlabelled and isinstance(vector, pd.Series)]
         if not all(index.equals(frame.index) for index in indexes):
             raise ValueError("The entries of the dict have different indexes. Reindex them to the same rows.")
         return cls(frame, matrices, {name: value for name, value in entries.items() if name not in rows})
@@ -109,3 +152,13 @@ class Variables:
             values = matrix.toarray() if sparse.issparse(matrix) else np.asarray(matrix)
             frame = pd.concat([frame, pd.DataFrame(values, frame.index, terms[name])], axis=1)
         return frame, terms
+
+
+def _entry(value: Any) -> Any:
+    """An entry of a dict, with no index but its own."""
+    converted = to_pandas(value)
+    if is_foreign(value):
+        return converted.array if isinstance(converted, pd.Series) else converted.to_numpy()
+    if isinstance(converted, list) and pd.api.types.infer_dtype(converted) in ("integer", "integer-na"):
+        return pd.array(converted) if pd.isna(converted).any() else converted
+    return converted

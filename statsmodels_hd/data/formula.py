@@ -15,11 +15,14 @@ import patsy
 from patsy.categorical import categorical_to_int
 
 from ..shared.arguments import unmasked
+from ..shared.memory import require
 from ..shared.messages import calling_frame, listing
 from ..shared.types import BoolArray, FloatArray
+from .frames import Variables
+from .numeric import as_numbers, check_labels, is_numeric_dtype
 from .terms import ColumnFactor, columns_of, parse, warn_of_bar
-from .untidy import as_numbers, check_labels, is_numeric_dtype
-from .variables import Variables
+
+_ABSORB = "Use fewer terms, or absorb a factor of many levels with statsmodels_hd.ols(formula, data, absorb=[...])."
 
 
 def caller_namespace(depth: int = 0) -> ChainMap[str, Any]:
@@ -54,10 +57,21 @@ def _for_patsy(column: pd.Series) -> pd.Series:
         column.to_numpy(dtype=object, na_value=np.nan), index=column.index, name=column.name, dtype=object
     )
     kind = pd.api.types.infer_dtype(objects, skipna=True)
+    if kind in ("integer", "integer-na") and objects.dropna().abs().max() > 2**53:
+        return objects.infer_objects() if objects.notna().all() else objects  # Identifiers, which floats would merge.
     numbers = None if kind == "boolean" else as_numbers(column)
     if numbers is None:
         return objects
     return numbers.astype(np.int64) if kind == "integer" and numbers.notna().all() else numbers
+
+
+def _require_room_for_levels(factor: ColumnFactor | patsy.EvalFactor, data: pd.DataFrame) -> None:
+    """patsy makes a square matrix of a factor's contrasts before it knows how many columns the formula has."""
+    coded = factor.name().startswith("C(")
+    for name in columns_of([factor]) & set(data.columns):
+        if coded or (isinstance(factor, ColumnFactor) and not is_numeric_dtype(data[name].dtype)):
+            levels = data[name].nunique()
+            require(3 * levels**2, f"Coding the {levels} levels of {name!r}", _ABSORB)
 
 
 class _KeepMissing(patsy.NAAction):
@@ -99,6 +113,7 @@ class Side:
                 warn_of_bar(factor.code)
             elif factor.column in numeric and not is_numeric_dtype(data[factor.column].dtype):
                 check_labels(data[factor.column], named=factor.written)
+            _require_room_for_levels(factor, data)
         outside = [
             name for name in self._inputs if isinstance(name, str) and name not in data and name not in data.others
         ]
@@ -156,6 +171,8 @@ class Side:
     def build(self, variables: Variables) -> FloatArray:
         """The matrix on every row, with NaN for missing values."""
         frame = variables.frame
+        shape = f"{len(frame)} x {len(self.names)}"
+        require(len(frame) * (2 * len(self.names) + len(self._built_at)), f"A design of {shape} numbers", _ABSORB)
         matrix = np.empty((len(self.names), len(frame))).T
         if self.plain:
             matrix[:, self._plain_at] = self._plain_values(frame)

@@ -4,12 +4,14 @@ import codecs
 import gzip
 import os
 import re
-from collections.abc import Hashable
+from collections.abc import Container, Hashable
 from pathlib import Path
 
 import pandas as pd
 
 from ..shared.messages import Notes, listing, plural
+
+_WEIGHTED = re.compile(r"(.+?)\s*,\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)")
 
 
 def _decoded(data: bytes, notes: Notes) -> str:
@@ -31,8 +33,11 @@ def _field(text: str) -> str:
     return text[1:-1].replace('""', '"').strip() if len(text) > 1 and text[0] == text[-1] == '"' else text
 
 
-def read_gmt(path: str | os.PathLike[str], notes: Notes) -> dict[Hashable, list[Hashable]]:
-    """Each line has a set's name, a description and the members, with tabs between them."""
+def read_gmt(path: str | os.PathLike[str], known: Container[str], notes: Notes) -> dict[Hashable, list[Hashable]]:
+    """Each line has a set's name, mostly a description, and the members, with tabs between them.
+
+    `known` has the names of the data's columns, which tell a member from a description.
+    """
     file = Path(path).expanduser()
     if not file.is_file():
         raise ValueError(
@@ -42,7 +47,7 @@ def read_gmt(path: str | os.PathLike[str], notes: Notes) -> dict[Hashable, list[
         text = _decoded(file.read_bytes(), notes)
     except (UnicodeDecodeError, OSError, EOFError) as error:
         raise ValueError(f"{file.name} is not a text file, or is cut short. Save it as tab-separated UTF-8.") from error
-    sets: dict[Hashable, list[Hashable]] = {}
+    lines: dict[Hashable, list[str]] = {}
     first_lines: dict[str, int] = {}
     for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
         name, *rest = map(_field, line.split("\t"))
@@ -55,13 +60,47 @@ def read_gmt(path: str | os.PathLike[str], notes: Notes) -> dict[Hashable, list[
                 f"{file.name} has the set {name!r} twice, on lines {first_lines[name]} and {number}. Rename or merge "
                 "them. A file with a line for each member is passed as a DataFrame."
             )
-        sets[name] = list(dict.fromkeys(member for member in rest[1:] if member))
+        lines[name] = rest or [""]
+    first = 1 if _has_descriptions(lines, known, notes) else 0
+    sets = {name: [_member(field, known) for field in fields[first:] if field] for name, fields in lines.items()}
+    if any(len({weight for _, weight in members}) > 1 for members in sets.values()):
+        notes.warn(
+            "The file of sets gives its members weights, which are not used: all members count alike. To weigh the "
+            "columns, pass weights=, with one for each column."
+        )
     if not any(sets.values()):
         raise ValueError(
             f"{file.name} has no set with members. A line of a GMT file is a name, a description and the members, with "
             "tabs between them. A table of set and member is passed as a DataFrame."
         )
-    return sets
+    return {name: list(dict.fromkeys(member for member, _ in members)) for name, members in sets.items()}
+
+
+def _member(field: str, known: Container[str]) -> tuple[str, float]:
+    """A name and its weight. Enrichr's libraries write the two as in TP53,1.0."""
+    found = None if field in known else _WEIGHTED.fullmatch(field)
+    return (field, 1.0) if found is None else (found[1], float(found[2]))
+
+
+def _has_descriptions(lines: dict[Hashable, list[str]], known: Container[str], notes: Notes) -> bool:
+    """Not if the fields after the names are columns about as often as the later fields are."""
+
+    def is_column(field: str) -> bool:
+        return _member(field, known)[0] in known
+
+    # A description may repeat the name of the set, or of the gene that the set is named after.
+    doubtful = [name for name, (second, *rest) in lines.items() if is_column(second) and second not in (name, *rest)]
+    if not doubtful:
+        return True
+    later = [is_column(field) for fields in lines.values() for field in fields[1:] if field]
+    if 2 * len(doubtful) * len(later) >= len(lines) * sum(later) and all(fields[0] for fields in lines.values()):
+        notes.add("The file of sets has no descriptions: the field after each name is read as the first member.")
+        return False
+    notes.warn(
+        f"In {plural(len(doubtful), 'set')} ({listing(doubtful)}), the description is the name of a column, and is not "
+        "read as a member. If it is one, put one more tab before it."
+    )
+    return True
 
 
 def _label(value: Hashable) -> Hashable:

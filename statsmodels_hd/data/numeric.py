@@ -10,7 +10,7 @@ import pandas as pd
 from pandas.api import types
 
 from ..shared.messages import listing, warn
-from .variables import Variables, is_labelled, is_table, to_pandas
+from .frames import Labels, Variables, is_table, labels_of, to_pandas
 
 _NUMBER = re.compile(r"\s*[<>]?\s*[-+−]?[$€£]?\s*\d[\d\s.,']*([eE][-+]?\d+)?\s*[%$€£]?\s*|\s*[-+]?[.,]\d+\s*")
 _MANY_LEVELS = 20
@@ -109,7 +109,7 @@ def numeric(data: Any, index: pd.Index | None = None) -> Any:
         table = Variables.of(table).flat("exog")[0]
     if not isinstance(table, pd.Series | pd.DataFrame):
         return table
-    if index is not None and not is_labelled(data) and len(table) == len(index):
+    if index is not None and labels_of(data) is not Labels.OWN and len(table) == len(index):
         table = table.set_axis(index)
     if isinstance(table, pd.Series):
         return _numeric_column(table)
@@ -129,5 +129,5 @@ def _numeric_column(column: pd.Series) -> pd.Series:
 
 def numeric_pair(endog: Any, exog: Any) -> tuple[Any, Any]:
     """`numeric` for a response and its regressors. One without row labels takes the other's."""
-    index = next((data.index for data in (endog, exog) if isinstance(data, pd.Series | pd.DataFrame)), None)
+    index = next((numeric(data).index for data in (endog, exog) if labels_of(data) is Labels.OWN), None)
     return numeric(endog, index), numeric(exog, index)

@@ -13,7 +13,7 @@ from patsy.infix_parser import ParseNode
 from patsy.parse_formula import parse_formula
 
 from ..shared.messages import suggestion, warn
-from .untidy import require_unique
+from .numeric import require_unique
 
 
 class ColumnFactor:
