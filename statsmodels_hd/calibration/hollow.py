@@ -14,7 +14,7 @@ from scipy.linalg import blas
 from scipy.sparse.linalg import LinearOperator, cg
 
 from ..geometry.residualizer import Residualizer
-from ..shared.memory import batches
+from ..shared.memory import affordable, batches
 from ..shared.types import FloatArray, IntArray
 from .block_diagonal import BlockDiagonal
 
@@ -70,7 +70,7 @@ class Hollow(BlockDiagonal):
             return plain
         size, steps = len(active), 8 + 300 * rank / nobs
         iterating = steps * (4 * len(targets) * nobs * rank**2 + 4e6) * np.log10(tolerance) / -6
-        if size <= _MOST_DIRECT and size**3 / 3 + 100 * size**2 < iterating:
+        if size <= _MOST_DIRECT and size**3 / 3 + 100 * size**2 < iterating and affordable(3 * size**2):
             wanted = (targets * active).T.astype(self._factor[0].dtype, copy=False)
             return linalg.cho_solve(self._factor, wanted, check_finite=False).T.astype(float, copy=False)
         return self._in_batches(targets, tolerance, self.basis.size)

@@ -16,7 +16,7 @@ import numpy as np
 from ..geometry.clusters import members_of
 from ..geometry.residualizer import Residualizer
 from ..geometry.spectrum import Geometry
-from ..shared.memory import slices
+from ..shared.memory import require, slices
 from ..shared.types import FloatArray, IntArray
 from .hollow import Hollow
 
@@ -80,6 +80,10 @@ class Recentring:
         self, geometry: Geometry, kernel: Kernel, clusters: IntArray | None, slopes: FloatArray | None = None
     ) -> None:
         self.members, self.diagonal, self.slopes = members_of(geometry.nobs, clusters), kernel.diagonal, slopes
+        pairs = sum(rows.size * rows.shape[1] for rows in self.members)
+        require(
+            pairs * (8 + 10 * kernel.weights.shape[1]), "Recentring the draws", "Use smaller clusters or fewer rows."
+        )
         hollow = Hollow.of(geometry.controls, self.members)
         self.blocks = hollow.blocks(hollow.up_to_identity(hollow.flat(_kernel_blocks(geometry, kernel, self.members))))
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..geometry.residualizer import Residualizer
-from ..shared.memory import slices
+from ..shared.memory import batch_length, slices
 from ..shared.progress import tracked
 from ..shared.types import FloatArray, IntArray, UIntArray
 
@@ -20,7 +20,7 @@ Draw = Callable[[int], FloatArray]
 
 def batch_sizes(n_resamples: int, width: int, floats: int = 2**17) -> Iterator[int]:
     """Batches of draws with about this many numbers, but enough rows for fast matrix products."""
-    step = max(floats // width, min(256, 2**23 // width))
+    step = batch_length(width, floats, max(min(256, 2**23 // width), 1))
     return (batch.stop - batch.start for batch in tracked(slices(n_resamples, step), n_resamples, "draws"))
 
 

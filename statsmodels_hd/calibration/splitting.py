@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..shared.memory import slices
+from ..shared.memory import batches, require
 from ..shared.types import FloatArray, UIntArray
 from .resampling import tie_threshold, toss
 from .sampler import Sampler
@@ -42,6 +42,8 @@ class _Chains:
     def __init__(self, sampler: Sampler, read: Callable[[FloatArray], FloatArray], rng: np.random.Generator) -> None:
         self.sampler, self.read, self.rng = sampler, read, rng
         self.share, self.evaluations = 1.0, 0
+        states = _CHAINS * sampler.chain_steps * (sampler.coins / 2 + sampler.normals)
+        require(2 * states, "Following a p-value into the far tail", "Give n_resamples a number.")
         shapes = (_CHAINS, sampler.coins), (_CHAINS, sampler.normals)
         self.states = States(np.zeros(shapes[0], np.uint32), np.zeros(shapes[1]), np.zeros(_CHAINS))
 
@@ -53,8 +55,8 @@ class _Chains:
             coins, count = coins.copy(), round(self.share * coins.size)
             coins.ravel()[rng.integers(0, coins.size, count)] = toss(rng, 1, count)[0]
         normals = np.sqrt(1 - self.share) * normals + np.sqrt(self.share) * rng.standard_normal(normals.shape)
-        batches = slices(_CHAINS, max(self.sampler.batch_floats // self.sampler.width, 16))
-        values = np.concatenate([self.read(self.sampler(coins[rows], normals[rows])) for rows in batches], dtype=float)
+        parts = batches(_CHAINS, self.sampler.width, self.sampler.batch_floats, 16)
+        values = np.concatenate([self.read(self.sampler(coins[rows], normals[rows])) for rows in parts], dtype=float)
         refused = ~(values >= level)
         proposal = States(coins, normals, values)
         for new, old in zip(proposal, self.states, strict=True):

@@ -29,6 +29,7 @@ class Units:
         self._turns: list[FloatArray] = []
         self.factors, absorbed = residualizer.factors, bool(residualizer.factors)
         if self.members[-1].shape[1] == 1:
+            require(6 * residualizer.basis.size, "The variances of the rows", "Use calibration='finite-sample'.")
             self.hollow = Hollow.of(residualizer, self.members, _LEAST, faint)
         else:
             require(12 * residualizer.basis.size, "The variances within clusters", "Use calibration='finite-sample'.")

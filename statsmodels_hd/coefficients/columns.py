@@ -21,7 +21,7 @@ from ..geometry.search import ColumnSearch
 from ..geometry.spectrum import Geometry, residual_columns
 from ..geometry.wide import WideGeometry
 from ..shared.arguments import check_rng
-from ..shared.memory import batches
+from ..shared.memory import batches, require
 from ..shared.types import TINY, FloatArray, IntArray
 from .clusters import confined_columns
 from .corrections import adjusted_table
@@ -73,6 +73,7 @@ class Leaders(Maximum):
 
 def column_test(design: Design, options: Options, correction: str | None, alpha: float, skip: bool) -> pd.DataFrame:
     """If `skip`, a column with gaps goes untested, and is otherwise an error."""
+    require(40 * len(design.names) * len(design.parts), "A table of so many columns", "Test fewer at a time.")
     names, value = design.names, np.zeros(len(design.names)) if design.value is None else design.value
     design, notes = _testable(independent_rows(design, options.calibration), skip)
     usable, seen = np.flatnonzero(notes == ""), [part.observed() for part in design.parts]

@@ -17,7 +17,7 @@ from ..geometry.design import BadColumnError, Design
 from ..geometry.pool import Pool
 from ..geometry.sparse_columns import SparseColumns, is_sparse
 from ..shared.arguments import check_rng
-from ..shared.memory import slices
+from ..shared.memory import batch_length, slices
 from ..shared.messages import NotApplicableError, QuietNotes
 from ..shared.progress import Progress, silenced
 from ..shared.types import FloatArray, IntArray
@@ -205,7 +205,7 @@ def batches(design: Design, sets: list[IntArray], options: Options, workers: int
     shared = _shared_statistic(design, options)
     most = min(_MOST_SETS if shared else _MOST_SETS_SINGLY, math.ceil(len(sets) / workers))
     if shared and options.draws:  # These sets share their draws, so the number of workers must not decide the groups.
-        most = min(_MOST_SETS, _MOST_RECENTRING // _pairs(design))
+        most = min(_MOST_SETS, batch_length(_pairs(design), _MOST_RECENTRING))
     for group in slices(len(sets), most):
         yield from _fitted_to_memory(design, sets[group])
 
@@ -213,7 +213,7 @@ def batches(design: Design, sets: list[IntArray], options: Options, workers: int
 def _fitted_to_memory(design: Design, sets: list[IntArray]) -> Iterator[Batch]:
     used = np.zeros(len(design.names), dtype=bool)
     used[np.concatenate(sets)] = True
-    if len(sets) > 1 and used.sum() * design.nobs > _MOST_FLOATS:
+    if len(sets) > 1 and used.sum() > batch_length(design.nobs, _MOST_FLOATS):
         part = design.block.take(np.flatnonzero(used)) if is_sparse(design.block, design.controls) else None
         if part is None or SparseColumns.of(part, design.controls) is None:
             yield from _fitted_to_memory(design, sets[: len(sets) // 2])

@@ -15,7 +15,7 @@ from ..calibration.step_down import most_extreme
 from ..calibration.wild import ClusterLaw, RowLaw, lopsidedness, signs_suffice, squared_skewness
 from ..geometry.design import Design
 from ..geometry.pool import Pool
-from ..shared.memory import slices
+from ..shared.memory import batches
 from ..shared.progress import Progress
 from ..shared.types import BoolArray, FloatArray, IntArray
 from .clusters import confined_columns
@@ -104,7 +104,7 @@ def _staged(forms: SetForms, rng: np.random.Generator) -> list[tuple[float, int]
     bar = Progress(len(done), "sets")
     for count, enough in stages(_WORK_PER_ROW * forms.coins).items():
         # Short batches stay in the processor's cache.
-        for batch in slices(count - done[pending[0]], min(max(2**19 // part.width, 48), 1024)):
+        for batch in batches(count - done[pending[0]], part.width, min(2**19, 1024 * part.width), 48):
             draws = part(toss(rng, batch.stop - batch.start, part.coins), nothing)
             extreme[pending] += np.count_nonzero(draws >= part.thresholds, axis=0)
             bar.advance(0)

@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from ..shared.memory import require
 from ..shared.messages import listing, warn
 from .frames import Labels, Variables, is_table, labels_of, to_pandas
 
 _NUMBER = re.compile(r"\s*[<>]?\s*[-+−]?[$€£]?\s*\d[\d\s.,']*([eE][-+]?\d+)?\s*[%$€£]?\s*|\s*[-+]?[.,]\d+\s*")
 _MANY_LEVELS = 20
+_ONE_TYPE = "An array or a sparse matrix of one numpy type is read without a copy."
 
 
 def is_numeric_dtype(dtype: Any) -> bool:
@@ -74,9 +76,12 @@ def numeric_table(frame: pd.DataFrame) -> tuple[Any, pd.Index, dict[Any, list[st
     """
     dtypes = set(frame.dtypes.to_numpy())
     if all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in dtypes):
+        if len(dtypes) > 1:
+            require(frame.size * np.result_type(*dtypes).itemsize / 8, f"Joining {frame.shape[1]} columns", _ONE_TYPE)
         return frame.to_numpy(dtype=np.result_type(*dtypes) if dtypes else float), frame.columns, {}
     if all(isinstance(dtype, pd.SparseDtype) and dtype.fill_value == 0 for dtype in dtypes):
         return frame.sparse.to_coo().tocsc(), frame.columns, {}
+    require(2 * frame.size, f"Converting {frame.shape[1]} columns", _ONE_TYPE)
     parts: dict[Any, Any] = {}
     dummies: dict[Any, list[str]] = {}
     for name, column in frame.items():
@@ -86,6 +91,8 @@ def numeric_table(frame: pd.DataFrame) -> tuple[Any, pd.Index, dict[Any, list[st
             continue
         check_labels(column, named=False)
         labels = pd.Categorical(column).remove_unused_categories()
+        count = len(labels.categories)
+        require(2 * len(frame) * (len(parts) + count), f"Coding the {count} levels of {name!r}", _ONE_TYPE)
         coded = {
             f"{name}[T.{level}]": np.where(labels.codes < 0, np.nan, labels.codes == code)
             for code, level in enumerate(labels.categories)

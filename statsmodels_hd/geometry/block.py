@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy import sparse
 
-from ..shared.memory import batch_length, require, slices
+from ..shared.memory import affordable, batch_length, require, slices
 from ..shared.progress import tracked
 from ..shared.types import BoolArray, FloatArray, IntArray
 from .rank import precision_of
@@ -78,7 +78,8 @@ class Block:
     def cheap_to_copy(self) -> bool:
         """Whether a float64 copy is small, or no larger than what the user already holds in memory."""
         held = type(self.data) is np.ndarray and self.data.dtype == np.float64 and not _is_mapped(self.data)
-        return held or self.shape[0] * self.shape[1] <= _PIECE_FLOATS
+        size = self.shape[0] * self.shape[1]
+        return size <= _PIECE_FLOATS or (held and affordable(3 * size))
 
     def take(self, columns: IntArray) -> "Block":
         """Some of the columns, in their stored type."""

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import blas, lapack
 
-from ..shared.memory import slices
+from ..shared.memory import batches, require, slices
 from ..shared.types import BoolArray, FloatArray, IntArray
 from .block import UnusableColumnError
 from .design import Design
@@ -151,8 +151,9 @@ class Pool:
 
 def _dense_rows(design: Design, standardize: bool, roots: FloatArray) -> tuple[FloatArray, FloatArray]:
     block = design.block
+    require(3 * np.prod(block.shape), f"A set of {block.shape[1]} columns", "Use smaller sets, with max_size.")
     rows, norms = np.empty(block.shape[::-1]), np.empty(block.shape[1])
-    for where in slices(block.shape[1], max(2**16 // block.shape[0], 32)):
+    for where in batches(block.shape[1], block.shape[0], 2**16, 32):
         piece = block.take(np.arange(where.start, where.stop)).dense()
         try:
             columns, norms[where], _ = residual_columns(piece, where, design.controls, block.precision, standardize)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..shared.memory import slices
+from ..shared.memory import batches, slices
 from ..shared.types import FloatArray, IntArray
 from .block import COLUMNS, Block
 from .rank import reciprocal
@@ -68,8 +68,8 @@ class ColumnSearch:
     def __call__(self, resid: FloatArray) -> FloatArray:
         """For each residual vector, of norm one."""
         if (rows := self._sparse_rows) is not None:
-            batches = slices(len(resid), min(max(2**22 // rows.shape[0], 4), 64))
-            return np.concatenate([np.abs(rows @ resid[batch].T).max(axis=0) for batch in batches])
+            parts = batches(len(resid), rows.shape[0], min(2**22, 64 * rows.shape[0]), 4)
+            return np.concatenate([np.abs(rows @ resid[batch].T).max(axis=0) for batch in parts])
         search, prepare = _Search(resid), self._prepare
         if self.block.cheap_to_copy:
             return reduce(np.maximum, map(search, self._pieces))
@@ -89,7 +89,7 @@ class _Search:
     def __call__(self, piece: _Piece) -> FloatArray:
         columns, factors, single = piece
         largest = np.zeros(len(self.resid))
-        for batch in slices(len(self.resid), 2**22 // len(single)):
+        for batch in batches(len(self.resid), len(single), 2**22):
             products = self.single[batch] @ single.T
             rows, candidates = self._candidates(products, self.reached[batch])
             if len(rows) > 4 * len(products):  # So many ties that the plain product is cheaper.

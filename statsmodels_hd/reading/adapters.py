@@ -8,6 +8,7 @@ from statsmodels.duration.hazard_regression import PHReg
 from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.regression.linear_model import GLS, OLS, WLS
 
+from ..shared.memory import require
 from ..shared.types import Fitted
 from .absorbed import AbsorbedFit, LinearModelsFit
 from .fit import Fit
@@ -55,6 +56,8 @@ def read_fit(results: Fitted | Fit, argument: str = "results") -> Fit:
         return results
     foreign = type(results).__module__.startswith("linearmodels") and hasattr(results, "params")
     fit = LinearModelsFit(results) if foreign else _of_statsmodels(results, argument)
+    # Every method keeps some tens of vectors: residuals, leverages, the law of the draws.
+    require(30 * len(fit.model.endog), f"Working on {len(fit.model.endog)} rows", "Use fewer rows.")
     fit.check()
     return fit
 

@@ -13,6 +13,7 @@ from statsmodels.genmod.generalized_linear_model import GLM
 
 from ..geometry.design import Design, Limits
 from ..geometry.rank import norm
+from ..shared.memory import require
 from ..shared.messages import NotApplicableError, QuietNotes
 from ..shared.types import BoolArray, FloatArray
 from .fit import Fit
@@ -133,6 +134,7 @@ def _linearized(design: Design, model: GLMFit, published: bool) -> Design:
     known = model.exog @ np.asarray(model.results.params, dtype=float)[: model.exog.shape[1]]
     basis, weights = design.controls.basis, model.on_rows(model.weights)
     design.require_residual_df()
+    require(design.nobs * (30 + 14 * basis.shape[1]), "The fit of the null model", "Use fewer controls.")
     # The user's own estimate is a second place to start, for links that fail from the usual one.
     for start in (None, (known - design.null_mean) @ basis):
         family, means = model.null_fit(design.y, basis, model.offset + design.null_mean, start)

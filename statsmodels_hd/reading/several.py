@@ -97,7 +97,11 @@ class MultinomialFit(Fit):
 def _null_chances(basis: FloatArray, indicators: FloatArray) -> tuple[FloatArray, bool]:
     """Each row's chance of each class under the null model, and whether the controls separate any."""
     shape = (indicators.shape[1] - 1, basis.shape[1])
-    require(4 * np.prod(shape) ** 2 + 6 * indicators.size, "The null fit of all classes", "Merge rare classes.")
+    require(
+        4 * np.prod(shape) ** 2 + indicators.size * (30 + 3 * shape[1]),
+        "The null fit of all classes",
+        "Merge rare classes.",
+    )
 
     def logs(coefficients: FloatArray) -> FloatArray:
         return special.log_softmax(np.pad(basis @ coefficients.reshape(shape).T, ((0, 0), (1, 0))), axis=1)

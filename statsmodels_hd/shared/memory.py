@@ -84,16 +84,17 @@ def container_limits(root: Path) -> list[int]:
     return sizes
 
 
+def affordable(floats: float) -> bool:
+    """Whether there is room for this many float64 numbers."""
+    return (8.0 * floats < _ALWAYS_FITS and chosen_limit() is None) or 8.0 * floats <= get_memory_limit() * 1e9
+
+
 def require(floats: float, job: str, way_out: str) -> None:
     """Refuse a job that needs room for this many float64 numbers, if that is over the limit."""
-    needed = 8.0 * floats
-    if needed < _ALWAYS_FITS and chosen_limit() is None:
-        return
-    limit = get_memory_limit()
-    if needed > limit * 1e9:
+    if not affordable(floats):
         raise MemoryLimitError(
-            f"{job} needs about {needed / 1e9:.3g} GB of memory, and the limit is {limit:.3g} GB. {way_out} "
-            "If the machine has the room, raise the limit with statsmodels_hd.set_memory_limit(gigabytes)."
+            f"{job} needs about {8 * floats / 1e9:.3g} GB of memory, and the limit is {get_memory_limit():.3g} GB. "
+            f"{way_out} If the machine has the room, raise the limit with statsmodels_hd.set_memory_limit(gigabytes)."
         )
 
 
