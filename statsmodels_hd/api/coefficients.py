@@ -10,7 +10,7 @@ from ..coefficients.statistic import RESAMPLED
 from ..reading.ranking import read_ranking
 from ..reading.sets import read_weights
 from ..results.tests import HDTestResult, SequentialResult
-from ..shared.arguments import check_alpha, check_directional
+from ..shared.arguments import check_alpha, check_coefficients, check_directional
 from ..shared.types import BlockLike, CellsLike, CoefficientsLike, Fitted, Seed, Selection
 from .docstrings import SCANS, TESTS, documented
 from .options import check_missing, read_test
@@ -62,7 +62,9 @@ def hd_global_test(
     (0.0002, 'max', 7)
     """
     missing = check_missing(missing, scan=False)
-    request, options = read_test(results, add, cells, method, calibration, standardize, n_resamples, rng, missing)
+    request, options = read_test(
+        "hd_global_test", results, add, cells, method, calibration, standardize, n_resamples, rng, missing
+    )
     tested, kept = request.split(terms, controls)
     emphasis = options.emphasis(read_weights(weights, tested.names), check_directional(directional), len(tested.names))
     return global_test(request.design(tested, kept, value=value, emphasis=emphasis), options)
@@ -116,10 +118,13 @@ def hd_column_test(
     30    -0.969     -7.436            0.000
     """
     missing, alpha, offered = check_missing(missing, scan=True), check_alpha(alpha), ("exact", *RESAMPLED)
-    request, options = read_test(results, add, cells, "max", calibration, True, n_resamples, rng, missing, offered)
+    request, options = read_test(
+        "hd_column_test", results, add, cells, "max", calibration, True, n_resamples, rng, missing, offered
+    )
     correction = check_correction(correction, options)
     design = request.design(*request.split(terms, controls), value=value)
-    return column_test(design, options, correction, alpha, skip=missing == "skip" and request.added)
+    value = check_coefficients(value, design.names, "value")
+    return column_test(design, value, options, correction, alpha, skip=missing == "skip" and request.added)
 
 
 @documented(TESTS)
@@ -169,6 +174,8 @@ def hd_sequential_test(
     >>> fit.hd_sequential_test(range(200), add=x).selected
     [0, 1]
     """
-    request, options = read_test(results, add, cells, method, calibration, standardize, n_resamples, rng)
+    request, options = read_test(
+        "hd_sequential_test", results, add, cells, method, calibration, standardize, n_resamples, rng
+    )
     labels, design_after = read_ranking(request, order, controls)
     return sequential_test(design_after, labels, check_alpha(alpha), options)

@@ -1,6 +1,5 @@
 """The public intervals."""
 
-from ..geometry.design import Design
 from ..intervals.coheritability import coheritability_interval
 from ..intervals.comparison import comparison_test
 from ..intervals.error_variance import error_variance_interval
@@ -9,7 +8,8 @@ from ..intervals.options import IntervalOptions
 from ..intervals.region import region
 from ..intervals.signal import share_interval, strength_interval
 from ..intervals.single import coefficient_intervals
-from ..reading.request import Request, linear_design
+from ..question.design import Design
+from ..reading.request import Request
 from ..results.coefficients import CoefficientsResult
 from ..results.intervals import BetaRegion, HDIntervalResult
 from ..results.tests import HDTestResult
@@ -56,7 +56,7 @@ def coef_ci(
     array([[0.13, 0.74]])
     """
     options = IntervalOptions(alpha, 0, "two-sided", calibration)
-    design = linear_design(Request(results, add=add), "coef_ci", terms, controls)
+    design = Request(results, "coef_ci", add=add, calibration=calibration).design_for(terms, controls)
     return coefficient_intervals(design, options, check_coefficients(value, design.names, "value"))
 
 
@@ -98,7 +98,7 @@ def norm_beta_ci(
     array([0.62, 1.4 , 1.42])
     """
     options = IntervalOptions(alpha, value, alternative, calibration)
-    design = linear_design(Request(results, add=add), "norm_beta_ci", terms, controls)
+    design = Request(results, "norm_beta_ci", add=add, calibration=calibration).design_for(terms, controls)
     return norm_interval(design, options, check_flag(squared, "squared"))
 
 
@@ -185,8 +185,8 @@ def signal_strength_ci(
 def _signal_design(
     results: Fitted, method: str, terms: Selection, controls: Selection, add: BlockLike | None
 ) -> Design:
-    request = Request(results, add=add)
-    design = linear_design(request, method, terms, controls)
+    request = Request(results, method, add=add)
+    design = request.design_for(terms, controls)
     if request.fit.whitener is not None:
         design.notes.add("The variance explained is that of the whitened response, and so depends on the weights.")
     return design
@@ -218,7 +218,7 @@ def error_variance_ci(
     HDIntervalResult
     """
     options = IntervalOptions(alpha, value, alternative, calibration)
-    design = linear_design(Request(results, add=add), "error_variance_ci", terms, controls)
+    design = Request(results, "error_variance_ci", add=add, calibration=calibration).design_for(terms, controls)
     return error_variance_interval(design, options)
 
 
@@ -249,7 +249,7 @@ def beta_region(
     BetaRegion
     """
     options = IntervalOptions(alpha, 0, check_choice(alternative, "alternative", ("larger", "two-sided")), calibration)
-    design = linear_design(Request(results, add=add), "beta_region", terms, controls)
+    design = Request(results, "beta_region", add=add, calibration=calibration).design_for(terms, controls)
     return region(design, options, check_coefficients(value, design.names, "value"), value is not NOT_GIVEN)
 
 
@@ -293,6 +293,6 @@ def _two_designs(
     results: Fitted, other: Fitted, method: str, terms: Selection, controls: Selection
 ) -> tuple[Design, Design]:
     return (
-        linear_design(Request(results), method, terms, controls),
-        linear_design(Request(other, argument="other"), method, terms, controls),
+        Request(results, method).design_for(terms, controls),
+        Request(other, method, argument="other").design_for(terms, controls),
     )

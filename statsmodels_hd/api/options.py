@@ -7,6 +7,7 @@ from ..shared.types import BlockLike, CellsLike, Fitted, Seed
 
 
 def read_test(
+    name: str,
     results: Fitted,
     add: BlockLike | None,
     cells: CellsLike,
@@ -18,10 +19,10 @@ def read_test(
     missing: str = "raise",
     offered: tuple[str, ...] | None = None,
 ) -> tuple[Request, Options]:
-    request = Request(results, add=add, cells=cells, published=calibration == "asymptotic", impute=missing == "mean")
+    request = Request(results, name, add=add, cells=cells, calibration=calibration, impute=missing == "mean")
     fit = request.fit
     return request, Options.choose(
-        fit.errors, fit.limits, request.notes, method, calibration, standardize, n_resamples, rng, offered
+        fit.kind, fit.dependence, request.notes, method, calibration, standardize, n_resamples, rng, offered
     )
 
 

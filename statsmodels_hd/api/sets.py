@@ -97,7 +97,9 @@ def hd_set_test(
     check_alpha(alpha)
     check_choice(unknown, "unknown", ("skip", "drop"))
     workers, missing = count_workers(n_jobs), check_missing(missing, scan=True)
-    request, options = read_test(results, add, cells, method, calibration, standardize, n_resamples, rng, missing)
+    request, options = read_test(
+        "hd_set_test", results, add, cells, method, calibration, standardize, n_resamples, rng, missing
+    )
     options = replace(options, far_tail=options.n_resamples is None)
     correction, columns = check_correction(correction, options), request.candidates
     request.refuse_with_add(controls=controls)

@@ -6,7 +6,7 @@ from ..heteroscedasticity.dette_munk import dette_munk_test
 from ..heteroscedasticity.li_yao import ALRT, CALIBRATIONS, CVT, LiYaoTest, li_yao_test
 from ..heteroscedasticity.score import score_test
 from ..reading.outside import read_block, read_order
-from ..reading.request import Request, linear_design
+from ..reading.request import Request
 from ..results.tests import HDTestResult
 from ..shared.arguments import check_choice, check_draws, check_rng
 from ..shared.types import BlockLike, CellsLike, Fitted, Seed
@@ -64,7 +64,7 @@ def het_test_alrt(
 
 def _li_yao(results: Fitted, test: LiYaoTest, calibration: str, n_resamples: int | str, rng: Seed) -> HDTestResult:
     check_choice(calibration, "calibration", CALIBRATIONS)
-    design = linear_design(Request(results), f"het_test_{test.method}")
+    design = Request(results, f"het_test_{test.method}").design_for()
     return li_yao_test(design, test, calibration, check_draws(n_resamples), check_rng(rng))
 
 
@@ -93,8 +93,8 @@ def het_test_score(
     >>> heavy_tails.het_test_cvt().pvalue, heavy_tails.het_test_score().pvalue
     (0.0001, 0.745)
     """
-    request = Request(results)
-    design = candidates = linear_design(request, "het_test_score")
+    request = Request(results, "het_test_score")
+    design = candidates = request.design_for()
     if isinstance(exog_het, list | tuple) and all(isinstance(name, str) for name in exog_het):
         chosen = request.model.take(request.model.find(exog_het, "exog_het"))
         candidates = replace(design, block=chosen.block, names=chosen.names)
@@ -133,6 +133,6 @@ def het_test_dette_munk(
     0.0001
     """
     check_choice(calibration, "calibration", ("auto", "permutation", "asymptotic"))
-    request = Request(results)
-    design, (name, values) = linear_design(request, "het_test_dette_munk"), read_order(request.fit, order)
+    request = Request(results, "het_test_dette_munk")
+    design, (name, values) = request.design_for(), read_order(request.fit, order)
     return dette_munk_test(design, name, values, calibration == "asymptotic", check_draws(n_resamples), check_rng(rng))

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..geometry.block_diagonal import BlockDiagonal
 from ..shared.memory import batches
 from ..shared.types import FloatArray
-from .block_diagonal import BlockDiagonal
 
 Operator = Callable[[FloatArray], FloatArray]
 
@@ -65,8 +65,8 @@ class LeaveOut:
         mirrored = self.remove(self.units.times(self.units.transposed(form.d), columns))
         return form.times(columns) - (self._centred(self.units.times(form.d, resid)) + mirrored) / 2
 
-    def covariance(self, forms: Sequence[Form]) -> tuple[FloatArray, FloatArray]:
-        """That of the estimates, and its part 2 tr(CΩCΩ).
+    def covariance(self, forms: Sequence[Form]) -> FloatArray:
+        """That of the estimates, of which one part is 2 tr(CΩCΩ).
 
         Ω has the squares of HC2 or CR2, and a cluster's mean square along the effects that it hides. The other part,
         which grows with the signal, is 4y'CΩCy less what that is for a few seeded draws of the errors alone.
@@ -96,4 +96,4 @@ class LeaveOut:
         parts = batches(count, 2 * len(units.identity) * len(forms), 2**24)
         trace, noise = np.sum([grams(draw(part.stop - part.start)) for part in parts], axis=0) / count
         values, vectors = np.linalg.eigh(4 * (grams(self.y)[0] - noise))
-        return 2 * trace + (vectors * np.maximum(values, 0.0)) @ vectors.T, 2 * trace
+        return 2 * trace + (vectors * np.maximum(values, 0.0)) @ vectors.T

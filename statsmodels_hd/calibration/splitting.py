@@ -11,20 +11,22 @@ import numpy as np
 
 from ..shared.memory import batches, require
 from ..shared.types import FloatArray, UIntArray
-from .resampling import tie_threshold, toss
-from .sampler import Sampler
+from ..shared.uniforms import uniforms
+from .draws import Draws
+from .ranks import tie_threshold
 
 SMALLEST = 1e-16
 AT_THE_END = f"The p-value is below {SMALLEST:g}, where the search of the tail ends."
-_CHAINS = 400
-_PASSING = 0.1
+# The chains, their moves at each level, and the share that passes to the next. They trade time against an error of
+# about 0.2 in log10 p at 1e-12 (the study `real_scans`).
+_CHAINS, _MOVES, _PASSING = 400, 15, 0.1
 _ACCEPTANCE = 0.4
 # Above a large tie, the chains run until this many states have passed it, or for this many rounds.
 _ENOUGH, _MOST_ROUNDS = 150, 100
 
 
 class States(NamedTuple):
-    coins: UIntArray
+    numbers: UIntArray
     normals: FloatArray
     values: FloatArray
 
@@ -37,47 +39,45 @@ def _joined(parts: list[States]) -> States:
 
 
 class _Chains:
-    """Chains whose moves redraw a share of the coins, and of each normal's variance."""
+    """Chains whose moves redraw a share of the uniforms, and of each normal's variance."""
 
-    def __init__(self, sampler: Sampler, read: Callable[[FloatArray], FloatArray], rng: np.random.Generator) -> None:
-        self.sampler, self.read, self.rng = sampler, read, rng
+    def __init__(self, draws: Draws, read: Callable[[FloatArray], FloatArray], rng: np.random.Generator) -> None:
+        self.draws, self.read, self.rng = draws, read, rng
         self.share, self.evaluations = 1.0, 0
-        states = _CHAINS * sampler.chain_steps * (sampler.coins / 2 + sampler.normals)
+        states = _CHAINS * _MOVES * (draws.n_uniforms / 2 + draws.n_normals)
         require(2 * states, "Following a p-value into the far tail", "Give n_resamples a number.")
-        shapes = (_CHAINS, sampler.coins), (_CHAINS, sampler.normals)
+        shapes = (_CHAINS, draws.n_uniforms), (_CHAINS, draws.n_normals)
         self.states = States(np.zeros(shapes[0], np.uint32), np.zeros(shapes[1]), np.zeros(_CHAINS))
 
     def step(self, level: float) -> States:
-        rng, (coins, normals, _) = self.rng, self.states
+        rng, (numbers, normals, _) = self.rng, self.states
         if self.share == 1:
-            coins = toss(rng, *coins.shape)
+            numbers = uniforms(rng, *numbers.shape)
         else:
-            coins, count = coins.copy(), round(self.share * coins.size)
-            coins.ravel()[rng.integers(0, coins.size, count)] = toss(rng, 1, count)[0]
+            numbers, count = numbers.copy(), round(self.share * numbers.size)
+            numbers.ravel()[rng.integers(0, numbers.size, count)] = uniforms(rng, 1, count)[0]
         normals = np.sqrt(1 - self.share) * normals + np.sqrt(self.share) * rng.standard_normal(normals.shape)
-        parts = batches(_CHAINS, self.sampler.width, self.sampler.batch_floats, 16)
-        values = np.concatenate([self.read(self.sampler(coins[rows], normals[rows])) for rows in parts], dtype=float)
+        parts = batches(_CHAINS, self.draws.width, self.draws.batch_floats, 16)
+        values = np.concatenate([self.read(self.draws(numbers[rows], normals[rows])) for rows in parts], dtype=float)
         refused = ~(values >= level)
-        proposal = States(coins, normals, values)
+        proposal = States(numbers, normals, values)
         for new, old in zip(proposal, self.states, strict=True):
             new[refused] = old[refused]
         self.states, self.evaluations = proposal, self.evaluations + _CHAINS
-        least = 0.5 / max(self.sampler.coins, 200 * bool(self.sampler.normals))
+        least = 0.5 / max(self.draws.n_uniforms, 200 * bool(self.draws.n_normals))
         self.share = float(np.clip(self.share * np.exp(1 - refused.mean() - _ACCEPTANCE), least, 1.0))
         return proposal
 
     def run(self, level: float) -> States:
-        return _joined([self.step(level) for _ in range(self.sampler.chain_steps)])
+        return _joined([self.step(level) for _ in range(_MOVES)])
 
 
-def far_tail(
-    sampler: Sampler, observed: float, rng: np.random.Generator, member: int | None = None
-) -> tuple[float, int]:
+def far_tail(draws: Draws, observed: float, rng: np.random.Generator, member: int = 0) -> tuple[float, int]:
     """P(statistic >= observed), at least `SMALLEST`, and the number of evaluations that it took.
 
     If the draws cannot reach the observed value, it is the chance of the most extreme one that they can.
     """
-    chains = _Chains(sampler, lambda values: values if member is None else values[:, member], rng)
+    chains = _Chains(draws, lambda values: values[:, 0, member], rng)
     level, probability, typical = -np.inf, 1.0, 0.0
     while probability > SMALLEST:
         visited = chains.run(level)

@@ -5,36 +5,40 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..shared.types import FloatArray, IntArray
+from ..shared.types import FloatArray, IntArray, UIntArray
+from .draws import Draws
 
 # How many of its most extreme draws a test of a family reports.
 KEPT_DRAWS = 256
 
 
-class MaxT:
+class MaxT(Draws):
     """Counts the draws in which the largest statistic, of a hypothesis and of all weaker ones, reaches its own.
 
-    Draws have a column for each of the strongest hypotheses, in order, and a last one for the largest of the others.
+    `draws` have a member for each of the strongest hypotheses, in order, and a last one for the largest of the others.
     Those others are all compared with that, which errs on the safe side.
     """
 
-    def __init__(self, thresholds: FloatArray, leaders: int) -> None:
-        self.thresholds, self.count = thresholds, 0
+    def __init__(self, draws: Draws, thresholds: FloatArray, leaders: int) -> None:
+        self.draws, self.thresholds, self.count = draws, thresholds, 0
+        self.n_uniforms, self.n_normals, self.work = draws.n_uniforms, draws.n_normals, draws.work
+        self.width, self.batch_floats = max(draws.width, leaders), draws.batch_floats
         self.alone, self.with_weaker = np.zeros((2, leaders), dtype=int)
         self._others: list[FloatArray] = []
 
-    def add(self, draws: FloatArray) -> FloatArray:
+    def __call__(self, uniforms: UIntArray, normals: FloatArray) -> FloatArray:
         """Count a batch, and return the largest statistic of each draw."""
+        draws = self.draws(uniforms, normals)[:, 0]
         thresholds = self.thresholds[: len(self.alone)]
         self.count += len(draws)
         self.alone += np.count_nonzero(draws[:, :-1] >= thresholds, axis=0)
         self._others.append(draws[:, -1].copy())
         weaker = np.maximum.accumulate(draws[:, ::-1], axis=1)[:, :0:-1]
         self.with_weaker += np.count_nonzero(weaker >= thresholds, axis=0)
-        return weaker[:, 0].copy()
+        return weaker[:, :1, None].copy()
 
     @property
-    def adjusted(self) -> FloatArray:
+    def pvalues(self) -> FloatArray:
         others = self.count - np.searchsorted(np.sort(np.concatenate(self._others)), self.thresholds[len(self.alone) :])
         return np.maximum.accumulate(1 + np.append(self.with_weaker, others)) / (1 + self.count)
 

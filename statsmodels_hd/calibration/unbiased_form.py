@@ -1,32 +1,47 @@
-"""A squared length ‖F'y‖² less an estimate e'De of its bias that holds for any variances. Its error is hollow."""
+"""A squared length y'Ay less an estimate e'De of its bias that holds for any variances.
 
+D is the solution of `Hollow` for the diagonal of A, so the error is the hollow form of C = A - MDM, with the variance
+2 tr(CSCS) for errors of covariance S.
+"""
+
+from abc import ABC, abstractmethod
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from ..geometry.residualizer import Residualizer
+from ..geometry.units import Units
+from ..shared.memory import batches
 from ..shared.types import FloatArray
-from .units import Units
 
-# Up to this ratio of D to the diagonal of A, little cancels in C.
-_MILD = 100.0
+# The probes of a variance meet about this many directions of A in all, which leaves it an error of 1%.
+_DIRECTIONS, _FEWEST_PROBES, _MOST_PROBES = 20_000, 16, 256
 
 
-class UnbiasedForm:
-    """F = Q @ root, so A = FF' and C = A - MDM. Covariances S and T of the errors come from `Units.covariance`."""
+class Spread(NamedTuple):
+    """A covariance S of the errors from `Units.covariance`. A `FactorForm` adds L'SL, and that of its scores, F'SF."""
 
-    def __init__(self, units: Units, root: FloatArray) -> None:
-        self.units, self.root, self.weights = units, root, root @ root.T
-        hollow = units.hollow
-        self.target = hollow.forms(units.basis, self.weights)
-        self.mean = float(np.trace(self.weights))
-        solution = units.solve(self.target[None])[0]
+    errors: FloatArray
+    products: FloatArray = np.empty((0, 0))
+    scores: FloatArray = np.empty((0, 0))
+
+
+class UnbiasedForm(ABC):
+    """`target` has the diagonal blocks of A, and `squares` is tr A²."""
+
+    def __init__(self, units: Units, target: FloatArray, squares: float) -> None:
+        self.units, self.target, self.squares, hollow = units, target, squares, units.hollow
+        self.mean = float(target @ hollow.identity)
+        solution = units.solve(target[None])[0]
         # A multiple of e'e stands in for what the design does not identify.
         self._rest = (self.mean - float(solution @ units.maker)) / units.df
         self.d = solution + self._rest * hollow.identity
-        self.attained = self.target
-        if not units.blockwise:
-            self.attained = hollow.attained(self.target, solution) + self._rest * hollow.maker
-        self._dropped = units.nobs - len(units.basis)
+        self.attained = target if self._blockwise else hollow.attained(target, solution) + self._rest * hollow.maker
+
+    @property
+    def _blockwise(self) -> bool:
+        return self.units.blockwise
 
     def bias(self, covariance: FloatArray) -> float:
         """e'De."""
@@ -35,13 +50,13 @@ class UnbiasedForm:
     @cached_property
     def noise(self) -> float:
         """The variance of e'De beyond that of σ̂² tr A, under equal variances of one: the price of robustness."""
-        squares = float(self.d @ self.attained) + self._dropped * self._rest**2
+        squares = float(self.d @ self.attained) + (self.units.nobs - len(self.units.basis)) * self._rest**2
         return 2 * max(squares - self.mean**2 / self.units.df, 0.0)
 
     @cached_property
     def equal_variance(self) -> float:
         """2 tr C²."""
-        return 2 * float(np.sum(self.weights**2)) + 2 * self.mean**2 / self.units.df + self.noise
+        return 2 * self.squares + 2 * self.mean**2 / self.units.df + self.noise
 
     @property
     def unidentified(self) -> float:
@@ -53,43 +68,73 @@ class UnbiasedForm:
         sizes = (deviations * (self.units.levels > 0))[:, None]
         return float(np.maximum(self.target - self.attained, 0.0) @ self.units.hollow.outer(sizes, sizes))
 
-    def spread(self, covariance: FloatArray) -> "Spread":
-        """What `variance` needs of a covariance."""
-        hollow, basis = self.units.hollow, self.units.basis
-        sides = basis if self.units.blockwise else self._sides
-        return Spread(covariance, hollow.gram(covariance, sides), self.root)
+    def spread(self, covariance: FloatArray) -> Spread:
+        """What `variances` needs of a covariance."""
+        return Spread(covariance)
+
+    @abstractmethod
+    def variances(self, spread: Spread) -> FloatArray:
+        """Each unit's part of 2 tr(CSCS). No unit is paired with itself, so the errors' kurtosis plays no part."""
+
+
+class FactorForm(UnbiasedForm):
+    """A = FF', with F = Q @ root. `root` has a row for each of the last columns of Q."""
+
+    def __init__(self, units: Units, root: FloatArray) -> None:
+        self.root = np.pad(root, ((units.basis.shape[1] - len(root), 0), (0, 0)))
+        self.weights = self.root @ self.root.T
+        super().__init__(units, units.hollow.forms(units.basis, self.weights), float(np.sum(self.weights**2)))
 
     @cached_property
     def _sides(self) -> FloatArray:
-        """L = [Q, DQ]. It serves only the variance, which on a large design can spare some digits."""
-        units = self.units
-        rough = units.costly and units.hollow.singles and np.abs(self.d).max() < _MILD * np.abs(self.target).max()
-        return np.hstack([units.basis, units.hollow.times(self.d, units.basis)], dtype=np.float32 if rough else float)
+        """L in C = LJL' - D, which is [Q, DQ]."""
+        basis = self.units.basis
+        return basis if self._blockwise else np.hstack([basis, self.units.hollow.times(self.d, basis)])
 
-    @cached_property
-    def _core(self) -> FloatArray:
-        """J in C = LJL' - D."""
-        rank = len(self.weights)
-        corner = self.weights - self._sides[:, :rank].T @ self._sides[:, rank:]
-        return np.block([[corner, np.eye(rank)], [np.eye(rank), np.zeros((rank, rank))]])
+    def spread(self, covariance: FloatArray) -> Spread:
+        products, rank = self.units.hollow.gram(covariance, self._sides), len(self.root)
+        return Spread(covariance, products, self.root.T @ products[:rank, :rank] @ self.root)
 
-    def variances(self, first: "Spread", second: "Spread") -> FloatArray:
-        """Each unit's part of 2 tr(CSCT). No unit is paired with itself, so the errors' kurtosis plays no part."""
-        hollow, s, t = self.units.hollow, first.errors, second.errors
-        if self.units.blockwise:
-            sides, middle = self.units.basis, self.root @ first.scores @ self.root.T
-            own = hollow.traces(self.target, s, self.target, t)
+    def variances(self, spread: Spread) -> FloatArray:
+        hollow, s, rank = self.units.hollow, spread.errors, len(self.root)
+        if self._blockwise:
+            middle, own = self.root @ spread.scores @ self.root.T, hollow.traces(self.target, s, self.target, s)
         else:
-            sides = self._sides
-            core, products = (part.astype(sides.dtype, copy=False) for part in (self._core, first.products))
-            middle = core @ products @ core
-            own = hollow.traces(self.d, s, self.d + 2 * (self.target - self.attained), t)
-        return 2 * (hollow.traces(hollow.forms(sides, middle), t) - own)
+            corner = self.weights - self._sides[:, :rank].T @ self._sides[:, rank:]
+            core = np.block([[corner, np.eye(rank)], [np.eye(rank), np.zeros((rank, rank))]])
+            middle = core @ spread.products @ core
+            own = hollow.traces(self.d, s, self.d + 2 * (self.target - self.attained), s)
+        return 2 * (hollow.traces(hollow.forms(self._sides, middle), s) - own)
 
 
-class Spread:
-    """A covariance S of the errors, with L'SL, and the covariance F'SF of the scores."""
+class ProjectionForm(UnbiasedForm):
+    """A = M₀ - M, where M absorbs effects and so has no basis. Without `controls`, M₀ is I."""
 
-    def __init__(self, errors: FloatArray, products: FloatArray, root: FloatArray) -> None:
-        self.errors, self.products = errors, products
-        self.scores = root.T @ products[: len(root), : len(root)] @ root
+    _blockwise = False
+
+    def __init__(self, units: Units, whole: Residualizer, controls: Residualizer | None, y: FloatArray) -> None:
+        self.whole, self.controls = whole, controls
+        # The probes go to the rows in the order of their values, whatever order those came in.
+        self._places = np.argsort(np.lexsort([whole.remove(y).astype(np.float32), y]))
+        target = (units.hollow.identity if controls is None else controls.blocks(units.hollow)) - units.maker
+        super().__init__(units, target, float(target @ units.hollow.identity))
+
+    def possible_bias(self, deviations: FloatArray) -> float:
+        """Effects that are nested in clusters have leverage one too, and only damped rows are left."""
+        return super().possible_bias(deviations * (self.units.levels < self.units.damping))
+
+    def _times(self, columns: FloatArray) -> FloatArray:
+        """C times each column."""
+        first = columns.T if self.controls is None else self.controls.remove(columns.T)
+        resid = self.whole.remove(columns.T)
+        return (first - resid - self.whole.remove(self.units.hollow.times(self.d, resid.T).T)).T
+
+    def variances(self, spread: Spread) -> FloatArray:
+        """The blocks of CSC are the mean of (Cz)(CSz)' over random signs z (Bekas, Kokiopoulou and Saad 2007)."""
+        hollow, s, rng, parts = self.units.hollow, spread.errors, np.random.default_rng(0), []
+        count = int(np.clip(_DIRECTIONS / self.mean, _FEWEST_PROBES, _MOST_PROBES))
+        for batch in batches(count, len(self._places), 2**21):
+            signs = np.sign(rng.random((batch.stop - batch.start, len(self._places))) - 0.5).T[self._places]
+            products = hollow.times(s, self._times(signs)) * self._times(hollow.times(s, signs))
+            parts.append(hollow.sums(products).sum(axis=1))
+        return 2 * np.sum(parts, axis=0) / count

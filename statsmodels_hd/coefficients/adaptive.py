@@ -1,12 +1,16 @@
-"""The adaptive test: the smallest p-value among five tests that look in different directions."""
+"""The adaptive test: the smallest p-value among five tests that look in different directions.
+
+Wang and Xu (2019) prove that no test is good in every direction. Their T_κ weighs the squared score along an
+eigenvector of K by γ / (γ + κ), and runs from Goeman's test (κ → ∞) to their own or the F test (κ → 0). The members are
+four of those and the largest squared correlation, and the smallest p-value is calibrated on their shared draws.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
-from ..calibration.recentring import Kernel
-from ..calibration.resampling import tie_threshold
+from ..geometry.kernel import Kernel
 from ..geometry.sample import Sample
 from ..shared.types import FloatArray
 from .statistic import RESAMPLED, Statistic
@@ -45,28 +49,10 @@ class Adaptive(Statistic):
         return np.column_stack([sample.squares @ self._weights, sample.largest_correlation**2])
 
     def pooled(self, values: Sequence[FloatArray]) -> FloatArray:
-        return np.column_stack([np.mean(values, axis=0)[:, :-1], np.max(values, axis=0)[:, -1]])
+        return np.concatenate([np.mean(values, axis=0)[..., :-1], np.max(values, axis=0)[..., -1:]], axis=-1)
 
     def kernel(self) -> Kernel:
-        return Kernel(self._weights)
+        return self.geometry.kernel(self._weights)
 
     def shifted(self, sample: Sample, shifts: FloatArray) -> FloatArray:
         return self(sample) + np.column_stack([shifts, np.zeros(len(shifts))])
-
-
-def combine(observed: FloatArray, draws: FloatArray) -> tuple[FloatArray, FloatArray, float]:
-    """The members' p-values, the smallest p-value of each draw, and the p-value of the observed smallest.
-
-    The data and the draws are ranked together, so they stay exchangeable. Ties in the smallest p-value are broken
-    by the second smallest.
-    """
-    values = np.vstack([observed, draws])
-    total = len(values)
-    counts = np.empty(values.shape, dtype=np.int64)
-    for member, column in enumerate(values.T):
-        order = np.argsort(column)
-        ordered = column[order]
-        counts[order, member] = total - np.searchsorted(ordered, tie_threshold(ordered, abs(ordered[total // 2])))
-    smallest = np.sort(counts, axis=1)
-    key = smallest[:, 0] * (total + 1) + smallest[:, 1]
-    return counts[0] / total, smallest[1:, 0] / total, float(np.mean(key <= key[0]))

@@ -8,28 +8,25 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..calibration.column_tails import ColumnTails
-from ..calibration.resampling import batch_sizes, resampled_pvalue, tie_threshold
-from ..calibration.sampler import Source
-from ..calibration.stages import MOST, draw_enough
+from ..calibration.ranks import tie_threshold
 from ..calibration.step_down import MaxT
+from ..calibration.stopping import MOST, calibrate_one
 from ..geometry.block import COLUMNS
-from ..geometry.design import BadColumnError, Design
 from ..geometry.rank import norm, reciprocal
 from ..geometry.sample import Sample
 from ..geometry.search import ColumnSearch
 from ..geometry.spectrum import Geometry, residual_columns
 from ..geometry.wide import WideGeometry
+from ..question.design import BadColumnError, Design
 from ..shared.arguments import check_rng
 from ..shared.memory import batches, require
 from ..shared.types import TINY, FloatArray, IntArray
-from .clusters import confined_columns
 from .corrections import adjusted_table
-from .diagnostics import independent_rows, note_if_not_normal
-from .draws import sources
+from .diagnostics import note_if_not_normal
+from .global_test import prepared, scan_of
 from .maximum import Maximum
 from .options import Options
-from .several import Part
+from .statistic_forms import StatisticForms
 
 # The step-down follows the columns beyond this t statistic one by one, and at least and at most this many.
 _STRONG, _FEWEST_LEADERS, _MOST_LEADERS = 3.0, 128, 2000
@@ -71,27 +68,33 @@ class Leaders(Maximum):
         return np.square(values, out=values)
 
 
-def column_test(design: Design, options: Options, correction: str | None, alpha: float, skip: bool) -> pd.DataFrame:
-    """If `skip`, a column with gaps goes untested, and is otherwise an error."""
+def column_test(
+    design: Design, value: FloatArray, options: Options, correction: str | None, alpha: float, skip: bool
+) -> pd.DataFrame:
+    """`value` has the null coefficients. If `skip`, a column with gaps goes untested, and is otherwise an error."""
     require(40 * len(design.names) * len(design.parts), "A table of so many columns", "Test fewer at a time.")
-    names, value = design.names, np.zeros(len(design.names)) if design.value is None else design.value
-    design, notes = _testable(independent_rows(design, options.calibration), skip)
+    names, (design, notes) = design.names, _testable(prepared(design, options), skip)
     usable, seen = np.flatnonzero(notes == ""), [part.observed() for part in design.parts]
-    design.note_leverage_one(design.controls)
     correlations = np.array([observed.correlations for observed in seen])
     strongest = np.abs(correlations).argmax(axis=0), np.arange(len(usable))
     r, df = correlations[strongest], np.array([part.controls.df - 1 for part in design.parts])[strongest[0]]
     with np.errstate(divide="ignore"):
         statistic = r * np.sqrt(df / np.maximum(1 - r**2, 0.0))
     pairs = list(zip(design.parts, seen, strict=True))
-    units = np.array([norm(part.null_resid) * part.link_unit * reciprocal(own.geometry.norms) for part, own in pairs])
+    units = np.array(
+        [norm(part.null_resid) * part.model.link_unit * reciprocal(own.geometry.norms) for part, own in pairs]
+    )
 
     order, permuted = np.argsort(-np.abs(r), kind="stable"), options.calibration == "permutation"
     count = min(max(int(np.sum(np.abs(statistic) > _STRONG)), _FEWEST_LEADERS), _MOST_LEADERS)
     leaders = order if permuted else order[:count]
-    found = sources([Part(Leaders(part, own.geometry, options.calibration, leaders), own) for part, own in pairs])
-    rng, needed = check_rng(options.rng), found if correction == "maxt" or permuted else []
-    tallies = [_tally(source, r[order] ** 2, len(leaders), options, rng) for source in needed]
+    statistics = [(Leaders(part, own.geometry, options.calibration, leaders), own) for part, own in pairs]
+    tests = scan_of(design, [StatisticForms(*each, len(seen) == 1) for each in statistics], options.calibration)
+    rng, thresholds = check_rng(options.rng), tie_threshold(r[order] ** 2, 1e-3 * float(r[order[0]] ** 2))
+    needed = tests.draws(options.calibration) if correction == "maxt" or permuted else ()
+    tallies = [MaxT(draws, thresholds, len(leaders)) for _, draws in needed]
+    for tally in tallies:  # As many draws as the smallest adjusted p-value needs are enough for the others.
+        calibrate_one(r[order[0]] ** 2, tally, options.n_resamples, rng)
     if design.responses:
         notes[usable] = np.array([f"Strongest for {part.response}. " for part in design.parts], object)[strongest[0]]
     if permuted:
@@ -109,7 +112,7 @@ def column_test(design: Design, options: Options, correction: str | None, alpha:
     figures = np.full((4, len(names)), np.nan)
     figures[:3, usable] = np.where(tested, [r * units[strongest], statistic, pvalues.clip(TINY, 1.0)], np.nan)
     if correction == "maxt":
-        figures[3, usable[order]] = np.max([tally.adjusted for tally in tallies], axis=0)
+        figures[3, usable[order]] = np.max([tally.pvalues for tally in tallies], axis=0)
     columns = {"estimate": value + figures[0], "statistic": figures[1], "pvalue": figures[2]}
     table = pd.DataFrame(columns | {"note": [note.strip() for note in notes]}, names)
     floor = (options.n_resamples or MOST) if permuted and correction != "maxt" else None
@@ -121,7 +124,7 @@ def column_test(design: Design, options: Options, correction: str | None, alpha:
 
 def _testable(design: Design, skip: bool) -> tuple[Design, np.ndarray]:
     """The design without the columns that cannot be tested, unless that is all, and for each column the reason."""
-    notes, confined = np.full(len(design.names), "", dtype=object), confined_columns(design)
+    notes, confined = np.full(len(design.names), "", dtype=object), design.dependence.confined(design.block)
     if confined.any() and not confined.all():
         notes[confined] = "Not tested: it is constant, or varies within a single cluster only."
     try:
@@ -132,29 +135,12 @@ def _testable(design: Design, skip: bool) -> tuple[Design, np.ndarray]:
         notes[bad] = "Not tested: it has NaN, infinite or extreme values. See missing='mean'."
     if (notes == "").all():
         return design, notes
-    shifted = replace(design, y=design.y - design.null_mean)
-    if design.responses:
-        responses = zip(design.responses, design.parts, strict=True)
-        shifted = replace(
-            shifted, responses=tuple(each._replace(y=part.y - part.null_mean) for each, part in responses)
-        )
-    return replace(shifted.take(np.flatnonzero(notes == "")), notes=design.notes), notes
-
-
-def _tally(source: Source, ordered: FloatArray, leaders: int, options: Options, rng: np.random.Generator) -> MaxT:
-    """As many draws as the smallest adjusted p-value needs, which is enough for the others."""
-    tally = MaxT(tie_threshold(ordered, 1e-3 * float(ordered[0])), leaders)
-
-    def draw(count: int) -> FloatArray:
-        return np.concatenate([tally.add(source.draws(size, rng)) for size in batch_sizes(count, leaders, 2**22)])
-
-    draw_enough(draw, partial(resampled_pvalue, float(ordered[0])), options.n_resamples, source.work)
-    return tally
+    return replace(design.take(np.flatnonzero(notes == "")), notes=design.notes), notes
 
 
 def _wild_pvalues(design: Design) -> FloatArray:
     """Each column's p-value, and in a second row its Σx⁴ at norm one."""
-    tails = ColumnTails(design)
+    tails = partial(design.dependence.score_pvalues, design.null_errors)
     prepare = partial(residual_columns, controls=design.controls, precision=design.block.precision, standardize=True)
 
     def of_piece(piece: FloatArray, where: slice) -> list[FloatArray]:

@@ -1,28 +1,17 @@
 """What the null residuals say of a calibration's assumptions."""
 
+import operator
+
 import numpy as np
 from scipy import stats
 
-from ..calibration import serial
-from ..geometry.design import Design
+from ..geometry.block import COLUMNS
 from ..geometry.rank import norm
-from ..shared.messages import NotApplicableError
+from ..geometry.sparse_columns import is_sparse
+from ..question.design import Design
 from ..shared.types import FloatArray
 
 _CLEAR = 1e-3
-
-
-def independent_rows(design: Design, calibration: str) -> Design:
-    """The design with a declared time series filtered, or with a note if it looks like an undeclared one."""
-    if design.errors.serial and calibration == "wild":
-        if design.responses:
-            raise NotApplicableError(
-                "cov_type='HAC' is not honoured with several responses or classes. Test one response at a time, or "
-                "cluster by long blocks of time."
-            )
-        return serial.prewhitened(design)
-    serial.note_autocorrelation(design, design.null_resid, design.controls)
-    return design
 
 
 def note_if_not_normal(design: Design, row_weights: FloatArray | None) -> None:
@@ -59,11 +48,23 @@ def assumptions(design: Design, calibration: str, published: str = "") -> str:
         return "independent normal errors of equal variance"
     if calibration == "permutation":
         return "exchangeable errors of any shape" + ("" if design.cells is None else ", within cells")
-    if design.errors.serial:
-        return (
-            "errors that follow an autoregression in the order of the rows, with shocks of any shape and variance; "
-            "regressors that do not respond to past errors"
-        )
-    if design.errors.clusters is None:
-        return "independent errors of any shape, whose variances may differ"
-    return f"independence between the {design.errors.clusters.max() + 1} clusters; any errors within them"
+    return design.dependence.assumption
+
+
+def spread_of_rows(design: Design) -> FloatArray:
+    """Each row's sum of squares over the standardized columns that are usable. Sparse ones are not centred."""
+
+    def of_piece(piece: FloatArray, _: slice) -> FloatArray:
+        with np.errstate(all="ignore"):
+            squares = np.square(piece - piece.mean(axis=0))
+            totals = squares.sum(axis=0)
+            usable = np.isfinite(totals) & (totals > 0)
+            return (squares if usable.all() else squares[:, usable]) @ (1 / totals[usable])
+
+    block = design.block
+    if not is_sparse(block, design.controls):
+        return block.reduce(of_piece, operator.add, COLUMNS)
+    squares = block.data.astype(float).power(2)
+    squares.data[~np.isfinite(squares.data)] = 0.0
+    spread = squares @ (1 / np.asarray(squares.sum(axis=0)).ravel().clip(1e-300))
+    return (spread if block.rows is None else spread[block.rows]) * (1 if block.whitener is None else block.whitener**2)

@@ -1,10 +1,14 @@
-"""The partial F test."""
+"""The partial F test: F = (e'Pe / p) / (e'(I - P)e / (k - p)), with P the projection on a block of rank p.
+
+Its F distribution needs normal errors of equal variance. With many columns and unequal variances its size can be far
+off (Anatolyev and Sølvsten 2023), and the wild calibration of its hollow form holds.
+"""
 
 import numpy as np
 
-from ..geometry.design import Design
 from ..geometry.sample import Observed
 from ..geometry.spectrum import Geometry
+from ..question.design import Design
 from ..shared.types import FloatArray
 from .statistic import RESAMPLED, SpectralStatistic
 
@@ -15,7 +19,7 @@ class FTest(SpectralStatistic):
     title = "F test"
     symbol = "F"
     calibrations = ("exact", *RESAMPLED)
-    emphases = ()
+    emphases, spans = (), True
 
     @classmethod
     def obstacle(cls, design: Design, geometry: Geometry) -> str | None:

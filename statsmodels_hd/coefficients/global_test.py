@@ -1,52 +1,81 @@
 """One statistic, one calibration, one result."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..calibration.nulls import DrawsNull
-from ..geometry.design import Design
 from ..geometry.wide import WideGeometry
+from ..question.design import Design
 from ..results.tests import AdaptiveTestResult, HDTestResult
+from ..shared.arguments import check_rng
 from ..shared.types import TINY
 from .adaptive import Adaptive
-from .diagnostics import assumptions, independent_rows, note_if_not_normal
-from .effects import effects_test
+from .diagnostics import assumptions, note_if_not_normal
+from .draws import Scan
 from .options import Options
-from .resampled import resample
-from .several import Part, decorrelated, pooled_value
+from .several import decorrelated
+from .statistic_forms import StatisticForms
+
+# The default test of an absorbed factor works from the spectrum of its dummies up to this many multiplications, which
+# is some seconds. Beyond it the F test stands in, which has less power against a few levels that stand out.
+MOST_SPECTRUM_WORK = 3e10
 
 
 def prepared(design: Design, options: Options) -> Design:
-    """The design with independent rows and uncorrelated responses."""
-    return decorrelated(independent_rows(design, options.calibration))
+    """What is the same whichever columns are tested: whitening, and the checks of the null residuals."""
+    if options.calibration == "wild":
+        design = design.whitened()
+        design.dependence.require_units(
+            design.controls, design.notes, "the wild test has little power and its size is not assured"
+        )
+    design.dependence.check_residuals(design.null_resid, design.controls, design.block, design.notes)
+    design.note_leverage_one(design.controls)
+    return design
 
 
-def parts_of(design: Design, options: Options) -> list[Part]:
-    seen = [(part, part.observed(options.standardize)) for part in design.parts]
-    return [Part(options.statistic(part, observed.geometry), observed) for part, observed in seen]
+def scan_of(design: Design, forms: Sequence[StatisticForms], calibration: str) -> Scan:
+    """The one test of a block, with `forms` for each response."""
+    if calibration == "wild":
+        design.dependence.check_block(forms[0].geometry, design.names, design.notes)
+    return Scan(design, forms, [design.notes], forms[0].statistic.pooled)
+
+
+def forms_of(design: Design, options: Options, by_scores: bool = True) -> list[StatisticForms]:
+    statistics = [options.statistic(part) for part in design.parts]
+    by_scores = by_scores and len(statistics) == 1
+    return [StatisticForms(each, each.design.observed_in(each.geometry), by_scores) for each in statistics]
 
 
 def global_test(design: Design, options: Options) -> HDTestResult:
     """Test that the block's coefficients have their null values."""
-    if design.whole is not None:
-        return effects_test(design, options)
-    shifted = design.value is not None
-    design = design if design.checked else prepared(design, options)
-    parts = parts_of(design, options)
-    statistic, observed = parts[0]
-    design.note_leverage_one(design.controls)
-    if options.calibration == "exact" and not design.checked:
+    return prepared_test(decorrelated(prepared(design, options)), options, alone=True)
+
+
+def prepared_test(design: Design, options: Options, alone: bool = False) -> HDTestResult:
+    """If the test is not `alone`, its scan has looked at the errors' distribution."""
+    substitute, count = "", len(design.names)
+    if (
+        options.method == "adaptive"
+        and design.has_projection
+        and (design.nobs + 10 * count) * count**2 > MOST_SPECTRUM_WORK
+    ):
+        options = replace(options, method="f", standardize=True)
+        substitute = f", in place of the adaptive test of {count} columns"
+    forms = forms_of(design, options)
+    statistic, observed = forms[0].statistic, forms[0].sample
+    if options.calibration == "exact" and alone:
         wide = isinstance(observed.geometry, WideGeometry)
         note_if_not_normal(design, observed.geometry.gram_diagonal if wide else None)
     fields: dict[str, Any] = {
-        "title": statistic.title,
+        "title": statistic.title + substitute,
         "statistic_name": statistic.symbol,
         "method": options.method,
         "calibration": options.calibration,
         "nobs": design.nobs,
-        "null_hypothesis": "the tested coefficients "
-        + ("equal the given values" if shifted else "are all zero, given the controls"),
+        "null_hypothesis": design.hypothesis,
         "assumptions": assumptions(design, options.calibration, statistic.published_assumptions),
         "context": design.context() | {"Standardized": "yes" if options.standardize else "no"} | _emphasis(design),
         "notes": design.notes,
@@ -62,20 +91,22 @@ def global_test(design: Design, options: Options) -> HDTestResult:
             design.notes.add(f"The p-value is below {TINY:.3g}, the smallest floating-point number, which is shown.")
         return statistic.result(observed, statistic=value, pvalue=max(pvalue, TINY), null=null, **fields)
 
-    run, values = resample(parts, options), pooled_value(parts)
-    fields |= {"n_resamples": run.count, "pvalue": run.pvalue, "null": DrawsNull.from_draws(run.draws)}
+    tests = scan_of(design, forms, options.calibration)
+    (found,), values = (
+        tests.calibrated(options.calibration, options.stopping, check_rng(options.rng)),
+        tests.observed[0],
+    )
+    fields |= {"n_resamples": found.count, "pvalue": found.pvalue, "null": DrawsNull.from_draws(found.draws)}
     if statistic.reads_columns:
-        strongest = np.max([np.abs(part.observed.correlations) for part in parts], axis=0).argmax()
+        strongest = np.max([np.abs(each.sample.correlations) for each in forms], axis=0).argmax()
         fields["strongest_column"] = design.names[[strongest]].tolist()[0]
-    if not isinstance(statistic, Adaptive):
-        if len(parts) > 1:
-            return HDTestResult(statistic=float(values), **fields)
-        return statistic.result(observed, statistic=values, **fields)
-    members = {
-        name: (float(values[i]), float(run.members[i]), detects)
-        for i, (name, detects) in enumerate(statistic.members.items())
-    }
-    return AdaptiveTestResult(statistic=run.members.min(), member_pvalues=members, **fields)
+    if isinstance(statistic, Adaptive):
+        members = zip(statistic.members.items(), values.tolist(), found.members.tolist(), strict=True)
+        table = {name: (value, pvalue, detects) for (name, detects), value, pvalue in members}
+        return AdaptiveTestResult(statistic=found.members.min(), member_pvalues=table, **fields)
+    if len(forms) > 1:
+        return HDTestResult(statistic=values[0], **fields)
+    return statistic.result(observed, statistic=values[0], **fields)
 
 
 def _emphasis(design: Design) -> dict[str, object]:

@@ -1,4 +1,7 @@
-"""The global test of Goeman, van de Geer and van Houwelingen (2006)."""
+"""The global test of Goeman, van de Geer and van Houwelingen (2006): e'Ke / e'e, with K = XX'.
+
+It is the score test for coefficients that are random with a common variance, and exists for any number of columns.
+"""
 
 import math
 

@@ -5,11 +5,11 @@ from functools import cached_property
 import numpy as np
 
 from ..calibration.corrected_norm import ratio_weights
-from ..calibration.recentring import Kernel
-from ..geometry.design import Design
 from ..geometry.inverse import Inverse
+from ..geometry.kernel import Kernel
 from ..geometry.sample import Sample
 from ..geometry.spectrum import Geometry
+from ..question.design import Design
 from ..shared.types import FloatArray
 from .f_test import FTest
 from .statistic import SpectralStatistic
@@ -36,7 +36,7 @@ class GuoCheng(SpectralStatistic):
         return np.column_stack([(sample.scores @ self.inverse.rotation) ** 2, sample.rest])
 
     def kernel(self) -> Kernel:
-        return Kernel(super().kernel().weights, rotation=self.inverse.rotation)
+        return self.geometry.kernel(super().kernel().weights, self.inverse.rotation)
 
     def weights(self) -> tuple[FloatArray, FloatArray]:
         return ratio_weights(self.inverse.g, self.geometry.df - self.geometry.rank)

@@ -1,4 +1,7 @@
-"""The partial covariance test of Lan, Wang and Tsai (2014)."""
+"""The partial covariance test of Lan, Wang and Tsai (2014): e'Ke / e'e, centred and scaled.
+
+Its published normal limit needs many columns without a dominant factor. On real designs its tail is far too light.
+"""
 
 import math
 

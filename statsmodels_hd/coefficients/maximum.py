@@ -1,4 +1,7 @@
-"""The test for a signal in a single column."""
+"""The test for a signal in a single column: max (x'e)² / (x'x e'e) over the columns x (Westfall and Young 1993).
+
+A sum over thousands of columns drowns one strong effect, and Bonferroni's bound ignores that columns are correlated.
+"""
 
 from collections.abc import Sequence
 

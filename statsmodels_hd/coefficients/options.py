@@ -5,8 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..geometry.design import Design, ErrorModel, Limits
-from ..geometry.spectrum import Emphasis, Geometry
+from ..calibration.stopping import FarTail, Sequential, stopping_rule
+from ..dependence.base import Dependence
+from ..geometry.spectrum import Emphasis
+from ..question.applicability import HONOURED, LINEAR, Model
+from ..question.design import Design
 from ..shared.arguments import check_choice, check_draws, check_flag, check_rng
 from ..shared.messages import NotApplicableError, Notes, quoted
 from ..shared.types import FloatArray, Seed
@@ -48,8 +51,8 @@ class Options:
     @classmethod
     def choose(
         cls,
-        errors: ErrorModel,
-        limits: Limits | None,
+        model: Model,
+        dependence: Dependence,
         notes: Notes,
         method: str,
         calibration: str,
@@ -69,13 +72,12 @@ class Options:
         standardize = check_flag(standardize, "standardize") or method == "f"
         count = check_draws(n_resamples)
         if calibration == "auto":
-            calibration = _automatic(method, errors, limits)
-        _require_pair(method, calibration, offered or STATISTICS[method].calibrations, limits)
-        if errors.unsupported or (errors.robust and calibration != "wild"):
-            way_out = "" if errors.unsupported else " calibration='wild' honours it."
+            calibration = "exact" if method == "f" and model is LINEAR and not dependence.robust else "wild"
+        _require_pair(method, calibration, offered or STATISTICS[method].calibrations, model)
+        if dependence.robust and dependence.kind in HONOURED and calibration != "wild":
             notes.warn(
-                f"The fit has cov_type={errors.cov_type!r}, which calibration={calibration!r} does not honour, so the "
-                f"p-value may be far too small.{way_out}"
+                f"The fit has cov_type={dependence.cov_type!r}, which calibration={calibration!r} does not honour, so "
+                "the p-value may be far too small. calibration='wild' honours it."
             )
         return cls(method, calibration, standardize, count, rng)
 
@@ -93,45 +95,40 @@ class Options:
     def draws(self) -> bool:
         return self.calibration in RESAMPLED
 
+    @property
+    def stopping(self) -> Sequential:
+        return FarTail() if self.far_tail else stopping_rule(self.n_resamples)
+
     def afresh(self) -> "Options":
         """The same options for one test of several, which must not advance the generator for the next."""
         return replace(self, rng=copy.deepcopy(self.rng))
 
-    def statistic(self, design: Design, geometry: Geometry) -> Statistic:
+    def statistic(self, design: Design) -> Statistic:
         """The chosen statistic on this design, or an error that names the methods that exist there."""
         kind = STATISTICS[self.method]
+        geometry = design.span() if kind.spans else design.geometry(self.standardize)
         if obstacle := kind.obstacle(design, geometry):
             available = [name for name, other in STATISTICS.items() if not other.obstacle(design, geometry)]
             raise NotApplicableError(
                 f"method={self.method!r} does not apply with n = {design.nobs} and p = {geometry.ncols}: {obstacle}. "
                 f"Methods that apply: {quoted(available)}."
             )
-        if design.family is not None and self.calibration == "asymptotic":
+        if design.model.family is not None and self.calibration == "asymptotic":
             kind = LanWangTsaiGLM
         return kind(design, geometry, self.calibration)
 
 
-def _automatic(method: str, errors: ErrorModel, limits: Limits | None) -> str:
-    if errors.unsupported:
-        raise NotApplicableError(
-            f"The fit has cov_type={errors.cov_type!r}, and no calibration honours panels of time series or two-way "
-            "clusters. Refit with cov_type='cluster' and one set of groups (the panel's units, or the coarser "
-            "clustering), or name a calibration to accept its assumptions."
-        )
-    return "exact" if method == "f" and not errors.robust and limits is None else "wild"
-
-
-def _require_pair(method: str, calibration: str, existing: tuple[str, ...], limits: Limits | None) -> None:
-    if limits is not None:
+def _require_pair(method: str, calibration: str, existing: tuple[str, ...], model: Model) -> None:
+    if model is not LINEAR:  # Only Lan, Wang and Tsai publish a calibration beyond it.
         published = method == "lan-wang-tsai"
         existing = tuple(
-            name for name in limits.calibrations if name in existing and (published or name != "asymptotic")
+            name for name in model.calibrations if name in existing and (published or name != "asymptotic")
         )
     if calibration in existing:
         return
     message = f"method={method!r} has no calibration={calibration!r}"
-    if limits is not None:
-        raise ValueError(f"{message} after {limits.model}. Its calibrations there: {quoted(existing)}.")
+    if model is not LINEAR:
+        raise ValueError(f"{message} after {model.name}. Its calibrations there: {quoted(existing)}.")
     others = [name for name, kind in STATISTICS.items() if calibration in kind.calibrations]
     raise ValueError(
         f"{message}. Its calibrations: {quoted(existing)}. Methods with calibration={calibration!r}: {quoted(others)}."

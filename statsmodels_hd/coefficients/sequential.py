@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable
 
-from ..geometry.design import Design, NothingToTestError
+from ..question.design import Design, NothingToTestError
 from ..results.tests import HDTestResult, SequentialResult
 from ..shared.messages import NotApplicableError, Notes, listing
 from ..shared.progress import Progress

@@ -5,10 +5,10 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 import pandas as pd
 
-from ..calibration.score_limit import FEW_CARRIERS
-from ..calibration.stages import MOST
 from ..calibration.step_down import min_p
-from ..geometry.design import Members
+from ..calibration.stopping import MOST
+from ..dependence.support import FEW_CARRIERS
+from ..question.members import Members
 from ..shared.messages import Notes, warn
 from .corrections import adjusted_table
 from .options import Options

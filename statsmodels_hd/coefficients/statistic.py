@@ -8,10 +8,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..calibration.nulls import NormalNull, Null, degrees_of_freedom, ratio_null
-from ..calibration.recentring import Kernel
-from ..geometry.design import Design
+from ..geometry.kernel import Kernel
 from ..geometry.sample import Observed, Sample
 from ..geometry.spectrum import Geometry
+from ..question.design import Design
 from ..results.tests import HDTestResult
 from ..shared.messages import NotApplicableError
 from ..shared.types import FloatArray
@@ -34,6 +34,8 @@ class Statistic(ABC):
     needs_rows: ClassVar[bool] = False
     # Whether it looks at single columns, which for a wide block means another pass over the data.
     reads_columns: ClassVar[bool] = False
+    # Whether it needs only the space that the block spans.
+    spans: ClassVar[bool] = False
     # Which of `weights` and `directional` change it.
     emphases: ClassVar[tuple[str, ...]] = ("weights", "directional")
 
@@ -111,7 +113,7 @@ class SpectralStatistic(Statistic):
 
     def kernel(self) -> Kernel:
         weights = np.column_stack(self._weights)
-        return Kernel(weights[:-1] - weights[-1])
+        return self.geometry.kernel(weights[:-1] - weights[-1])
 
     def shifted(self, sample: Sample, shifts: FloatArray) -> FloatArray:
         above, below = (self.squares(sample) @ np.column_stack(self._weights) + shifts).T
@@ -148,7 +150,7 @@ class GramStatistic(Statistic):
         return intercept + slope * sample.gram_form
 
     def kernel(self) -> Kernel:
-        return Kernel(self.line()[1] * self.geometry.eigenvalues[:, None])
+        return self.geometry.kernel(self.line()[1] * self.geometry.eigenvalues[:, None])
 
     def exact(self, observed: Observed) -> tuple[Null, float]:
         intercept, slope = self.line()

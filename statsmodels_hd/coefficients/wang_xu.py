@@ -6,9 +6,9 @@ import numpy as np
 
 from ..calibration.nulls import FormNull, Null
 from ..calibration.quadratic_form import QuadraticForm
-from ..geometry.design import Design
 from ..geometry.sample import Observed
 from ..geometry.spectrum import Geometry
+from ..question.design import Design
 from ..results.tests import HDTestResult, WangXuResult
 from ..shared.types import FloatArray
 from .statistic import SpectralStatistic, require_spread

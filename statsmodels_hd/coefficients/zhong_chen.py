@@ -15,10 +15,10 @@ from functools import cached_property
 import numpy as np
 
 from ..calibration.nulls import NormalNull, Null, RatioNull
-from ..calibration.recentring import Kernel
-from ..geometry.design import Design
+from ..geometry.kernel import FactorKernel, Kernel
 from ..geometry.sample import Observed, Sample
 from ..geometry.spectrum import Geometry
+from ..question.design import Design
 from ..shared.memory import require
 from ..shared.messages import NotApplicableError, listing
 from ..shared.types import FloatArray, IntArray
@@ -123,7 +123,7 @@ class ZhongChen(Statistic):
             diagonal[cell.rows, 0] = -cell.correction / cell.divisor
         scale = self.geometry.df / count / self.null_sd
         projected = self.geometry.controls.remove(factor.reshape(-1, n)).T
-        return Kernel(np.full((count * rank, 1), scale), factor=projected, diagonal=scale * diagonal)
+        return FactorKernel(projected, np.full((count * rank, 1), scale), scale * diagonal)
 
     def asymptotic(self, observed: Observed) -> Null:
         # The controls must leave whatever has a mean of zero in each cell.

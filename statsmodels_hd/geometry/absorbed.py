@@ -14,8 +14,8 @@ import numpy as np
 from scipy import sparse
 
 from ..shared.memory import require
-from ..shared.messages import NotApplicableError
 from ..shared.types import FloatArray, IntArray
+from .block_diagonal import BlockDiagonal
 from .effects import Effects
 from .rank import ALIASED, column_norms, norm, precision_of
 from .residualizer import ALL_PAIRS_UP_TO, PAIRED_LEVERAGE, Residualizer
@@ -125,6 +125,11 @@ class AbsorbedResidualizer(Residualizer):
         shared = (groups[first] == groups[second]) * weights[first] * weights[second]
         return (self._columns.entries(first, second) - shared) * self.scales[first] * self.scales[second]
 
+    def blocks(self, layout: BlockDiagonal) -> FloatArray:
+        if layout.singles:
+            return self.diagonal
+        return self.effects.blocks(layout) - layout.outer(self.basis[:, 1:], self.basis[:, 1:])
+
     def weighted_square_sum(self, weights: FloatArray) -> float:
         """What further factors spread of a row's sum m over all rows meets the mean weight."""
 
@@ -152,9 +157,3 @@ class AbsorbedResidualizer(Residualizer):
             both = weights[first] * weights[second]
             total += 2 * float(np.sum(function(both * self.entries(first, second)) - function(both * counted)))
         return total
-
-
-def too_large(what: str, way_out: str = "") -> NotApplicableError:
-    return NotApplicableError(
-        f"{what} needs the leverages of all pairs of rows, which absorbed effects of this size do not afford. {way_out}"
-    )

@@ -6,7 +6,7 @@ from scipy import sparse
 from ..shared.memory import batches
 from ..shared.types import FloatArray, IntArray
 from .effects import dummies
-from .rank import column_norms, reciprocal
+from .rank import column_norms, reciprocal, row_products
 from .residualizer import Residualizer
 
 # An estimate with more than this `fitted_share` has no cluster-robust standard error.
@@ -15,13 +15,17 @@ MOST_FITTED = 0.01
 _NOTABLE_SHARE = 0.1
 
 
-def members_of(nobs: int, clusters: IntArray | None) -> list[IntArray]:
+def members_of(clusters: IntArray) -> list[IntArray]:
     """For each cluster size, an array with the rows of one cluster on each line."""
-    if clusters is None or clusters.max() + 1 == nobs:
-        return [np.arange(nobs)[:, None]]
+    if clusters.max() + 1 == len(clusters):
+        return [np.arange(len(clusters))[:, None]]
     order = np.argsort(clusters, kind="stable")
     sizes = np.bincount(clusters)[clusters[order]]
     return [order[sizes == size].reshape(-1, size) for size in np.unique(sizes)]
+
+
+def pair_count(members: list[IntArray]) -> int:
+    return sum(rows.size * rows.shape[1] for rows in members)
 
 
 def _cells(factor: sparse.csr_array, clusters: IntArray) -> tuple[sparse.csr_array, FloatArray]:
@@ -43,24 +47,22 @@ def restored(factors: list[sparse.csr_array], clusters: IntArray, columns: Float
 
 
 def diagonal_beyond(residualizer: Residualizer, clusters: IntArray) -> FloatArray:
-    """(M[c]²)[i, i] / m[i]: like m, but without the leverage of effects that are nested in the clusters.
+    """m, plus the leverage of the effects that are nested in the clusters: the null spaces of the M[c].
 
     Those take nothing away from the part of a cluster's errors that an estimate or a test can see.
     """
-    basis = residualizer.basis[:, len(residualizer.factors[:1]) :]
-    outside = np.einsum("ij,ij->i", basis, basis)
-    for rows in members_of(len(basis), clusters):
-        for some in batches(len(rows), rows.shape[1] * basis.shape[1], 2**20):
-            parts = basis[rows[some]]
-            if parts.shape[1] <= parts.shape[2]:
-                outside[rows[some]] -= np.square(parts @ parts.swapaxes(1, 2)).sum(axis=2)
-            else:
-                outside[rows[some]] -= np.einsum("cij,cij->ci", parts @ (parts.swapaxes(1, 2) @ parts), parts)
+    basis, levels = residualizer.basis[:, len(residualizer.factors[:1]) :], residualizer.diagonal
+    nested = np.zeros(len(levels))
     for factor in residualizer.factors:
         cells, shares = _cells(factor, clusters)
-        outside += factor.data**2 * (1 - shares[cells.indices])
-    levels = residualizer.diagonal
-    return np.maximum(1 - outside * reciprocal(levels), levels) * (levels > 0)
+        nested = np.maximum(nested, factor.data**2 * (shares[cells.indices] > 1 - 1e-9))
+    leverage = row_products(basis)
+    for rows in members_of(clusters):
+        rows = rows[leverage[rows].sum(axis=1) > 1 - 1e-9]
+        for some in batches(len(rows), rows.shape[1] * basis.shape[1], 2**20):
+            vectors, values, _ = np.linalg.svd(basis[rows[some]], full_matrices=False)
+            nested[rows[some]] += np.einsum("cik,ck->ci", vectors**2, values > 1 - 1e-9)
+    return np.minimum(levels + nested, 1.0) * (levels > 0)
 
 
 def fitted_share(residualizer: Residualizer, clusters: IntArray, weights: FloatArray) -> FloatArray:

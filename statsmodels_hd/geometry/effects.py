@@ -17,6 +17,7 @@ from ..shared.memory import batches, require
 from ..shared.messages import NotApplicableError
 from ..shared.progress import Progress
 from ..shared.types import FloatArray, IntArray
+from .block_diagonal import BlockDiagonal
 
 MOST_INVERTED = 4000
 PROBES = 200
@@ -160,6 +161,20 @@ class Effects:
         room, share = 1 - self.own_leverage, left / (left + fitted).clip(1e-300)
         noisy = room * share * (1 - share)
         return room * share + (self.nobs - self.rank - room @ share) * noisy / (noisy.sum() or 1.0)
+
+    def blocks(self, layout: BlockDiagonal) -> FloatArray:
+        """The diagonal blocks of M. From random projections, those of M and I - M are scaled to add up to I."""
+        if layout.singles:
+            return self.diagonal
+        if self.exact:
+            hat = self.entries(*layout.pairs, [])[0]
+            return layout.identity - (hat + layout.transposed(hat)) / 2
+        left, fitted = np.zeros((2, len(layout.identity)))
+        for signs in self.probes(0, "the leverages"):
+            resid = self.remove(signs)
+            left, fitted = left + layout.outer(resid, resid), fitted + layout.outer(signs - resid, signs - resid)
+        root = layout.power(left + fitted, -0.5, 0)
+        return layout.product(root, left, root)
 
     def entries(self, first: IntArray, second: IntArray, grams: Sequence[sparse.csr_array]) -> FloatArray:
         """For these pairs of rows: the hat matrix, and θ'Gθ for each symmetric G, where θ takes y to the coefficients.

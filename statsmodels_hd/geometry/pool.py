@@ -1,5 +1,6 @@
 """Many overlapping sets of one block's columns, from which the controls are removed only once."""
 
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -7,18 +8,18 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import blas, lapack
 
-from ..shared.memory import batches, require, slices
+from ..shared.memory import batches, require
 from ..shared.types import BoolArray, FloatArray, IntArray
-from .block import UnusableColumnError
-from .design import Design
-from .rank import norm, reciprocal
-from .sparse_columns import SparseColumns, row_of_each, sparse_shapes
-from .spectrum import residual_columns, shapes
+from .block import Block
+from .block_diagonal import BlockDiagonal
+from .kernel import Kernel
+from .rank import reciprocal, row_products
+from .residualizer import Residualizer
+from .sparse_columns import SparseColumns, row_of_each, sparse_power_sums
+from .spectrum import Emphasis, power_sums, residual_columns
 
 # LAPACK's block size for the reduction, which it takes from the workspace. Its default suits only large matrices.
 _PANEL = 8
-# Waking other threads costs more than a small Gram matrix does, so that is summed in parts of this much arithmetic.
-_SMALL, _ONE_THREAD = 160, 400_000
 
 
 def membership(sets: list[IntArray], columns: int) -> sparse.csr_array:
@@ -27,36 +28,47 @@ def membership(sets: list[IntArray], columns: int) -> sparse.csr_array:
     return sparse.csr_array((np.ones(pointers[-1]), np.concatenate(sets), pointers), (len(sets), columns))
 
 
-class Pool:
-    """The factors of the sets' Gram matrices K, with a row for each column: `columns` - `fitted` Q'.
+@dataclass(frozen=True, eq=False)
+class Pool(Kernel):
+    """The sets' Gram matrices K, each scaled to the trace `df`. Their factor has a row for each column.
 
-    Dense `columns` have the controls removed already, and `fitted` is then empty. `members` lists each set's rows.
-    They are its columns that are `kept`, and last their sum if the test is directional.
+    That factor is `columns` - `fitted` Q'. Dense `columns` have the controls removed already, and `fitted` is then
+    empty. A set's row of `members` marks its columns, and last their sum if the test is directional.
     """
 
-    def __init__(self, design: Design, sets: list[IntArray], standardize: bool) -> None:
-        self.controls, self.df, self.standardize = design.controls, design.controls.df, standardize
-        self.resid = design.null_resid / norm(design.null_resid)
-        self.even = standardize and design.emphasis is None
-        roots = np.ones(len(design.names)) if design.emphasis is None else design.emphasis.roots
-        self.columns: Any
-        if (found := SparseColumns.of(design.block, design.controls)) is not None:
+    columns: Any
+    fitted: FloatArray
+    members: sparse.csr_array
+    controls: Residualizer
+
+    @classmethod
+    def of(
+        cls, block: Block, controls: Residualizer, sets: list[IntArray], standardize: bool, emphasis: Emphasis | None
+    ) -> tuple["Pool", BoolArray]:
+        """The pool, and which of the block's columns are kept in it."""
+        roots = np.ones(block.shape[1]) if emphasis is None else emphasis.roots
+        columns: Any
+        if (found := SparseColumns.of(block, controls)) is not None:
             norms = found.norms
-            self.columns, self.fitted = found.scaled(roots * (reciprocal(norms) if standardize else norms > 0))
+            columns, fitted = found.scaled(roots * (reciprocal(norms) if standardize else norms > 0))
         else:
-            self.columns, norms = _dense_rows(design, standardize, roots)
-            self.fitted = np.empty((len(norms), 0))
-        self.kept: BoolArray = norms * roots > 0
-        self.members = sets if self.kept.all() else [columns[self.kept[columns]] for columns in sets]
-        self.sums = membership(self.members, len(norms))
-        if design.emphasis is not None and design.emphasis.directional:
-            burdens = np.sqrt(design.emphasis.directional) * self.sums
-            stack = sparse.vstack if self.is_sparse else np.vstack
-            self.columns = stack([self.columns, burdens @ self.columns])
-            self.fitted = np.vstack([self.fitted, burdens @ self.fitted])
-            self.members = [np.append(rows, len(norms) + index) for index, rows in enumerate(self.members)]
-            self.sums = membership(self.members, len(self.fitted))
-        self.scores = self.columns @ self.resid
+            columns, norms = _dense_rows(block, controls, standardize, roots)
+            fitted = np.empty((len(norms), 0))
+        kept = norms * roots > 0
+        members = membership(sets if kept.all() else [each[kept[each]] for each in sets], len(kept))
+        if emphasis is not None and emphasis.directional:
+            burdens = np.sqrt(emphasis.directional) * members
+            columns = (np.vstack if found is None else sparse.vstack)([columns, burdens @ columns])
+            fitted = np.vstack([fitted, burdens @ fitted])
+            members = sparse.hstack([members, sparse.eye_array(len(sets))], format="csr")
+        return cls(columns, fitted, members, controls), kept
+
+    def take(self, sets: IntArray) -> "Pool":
+        """That of some sets, with only the columns that they use."""
+        members = self.members[sets]
+        used, places = np.unique(members.indices, return_inverse=True)
+        members = sparse.csr_array((members.data, places, members.indptr), (len(sets), len(used)))
+        return replace(self, columns=self.columns[used], fitted=self.fitted[used], members=members)
 
     @property
     def is_sparse(self) -> bool:
@@ -66,70 +78,86 @@ class Pool:
     def squares(self) -> FloatArray:
         """Each column's sum of squares."""
         if self.is_sparse:
-            return (self.columns.power(2).sum(axis=1) - np.square(self.fitted).sum(axis=1)).clip(0)
-        return np.einsum("ij,ij->i", self.columns, self.columns)
+            return (self.columns.power(2).sum(axis=1) - row_products(self.fitted)).clip(0)
+        return row_products(self.columns)
 
     @cached_property
     def divisors(self) -> FloatArray:
-        """Each set's tr K over the residual degrees of freedom."""
-        return (self.sums @ self.squares).clip(1e-300) / self.df
+        """Each set's tr K before the scaling, over the residual degrees of freedom."""
+        return (self.members @ self.squares).clip(1e-300) / self.controls.df
 
-    @property
-    def units(self) -> FloatArray:
-        """Each set's `Geometry.unit`."""
-        return self.divisors * (self.df if self.standardize else 1)
+    @cached_property
+    def weights(self) -> sparse.csc_array:  # type: ignore[override]
+        return sparse.csr_array(self.members / self.divisors[:, None]).T
 
-    @property
-    def ratios(self) -> FloatArray:
-        """Each set's e'Ke / e'e, over its unit."""
-        return self.sums @ self.scores**2 / self.divisors
+    @cached_property
+    def factor(self) -> FloatArray:
+        return self._dense(slice(None)).T
 
-    def dense(self, index: int, rows: IntArray | slice = slice(None)) -> FloatArray:
-        """One set's columns after the controls, on some of the fit's rows."""
-        members = self.members[index]
-        if not self.is_sparse:
-            return self.columns.take(members, axis=0)[:, rows]
-        return self.columns[members][:, rows].toarray() - self.fitted[members] @ self.controls.basis[rows].T
+    def _dense(self, columns: IntArray | slice) -> FloatArray:
+        part = self.columns[columns]
+        return part.toarray() - self.fitted[columns] @ self.controls.basis.T if self.is_sparse else part
 
-    def _gram(self, index: int) -> FloatArray:
-        """The lower triangle of a set's Gram matrix on its smaller side, over its divisor."""
-        members, factor = self.members[index], 1 / self.divisors[index]
-        if self.is_sparse and len(members) < len(self.resid):
-            part, fitted = self.columns[members], self.fitted[members]
+    def of_set(self, index: int) -> IntArray:
+        return self.members.indices[self.members.indptr[index] : self.members.indptr[index + 1]]
+
+    def project(self, vectors: sparse.csr_array) -> FloatArray:
+        """The products of any vectors with the factor."""
+        products = self.columns @ vectors.T
+        return (products.toarray() - self.fitted @ (vectors @ self.controls.basis).T if self.is_sparse else products).T
+
+    def __call__(self, resid: FloatArray) -> FloatArray:
+        """Residuals are orthogonal to Q, and so need no `fitted`."""
+        scores = self.columns @ resid.T
+        return (self.weights.T @ np.square(scores, out=scores)).T
+
+    def blocks(self, layout: BlockDiagonal) -> FloatArray:
+        if layout.singles:
+            return self.diagonals / self.divisors[:, None]
+        parts = (self._dense(self.of_set(index)).T for index in range(len(self.divisors)))
+        return np.array([layout.outer(part, part) for part in parts]) / self.divisors[:, None]
+
+    def gram(self, index: int) -> FloatArray:
+        """The lower triangle of a set's K on its smaller side."""
+        columns, factor = self.of_set(index), 1 / self.divisors[index]
+        if self.is_sparse and len(columns) < self.controls.nobs:
+            part, fitted = self.columns[columns], self.fitted[columns]
             return np.tril((part @ part.T).toarray() - fitted @ fitted.T) * factor
-        columns = self.dense(index)
-        summed = columns.T if len(members) < columns.shape[1] else columns
-        size = summed.shape[1]
-        gram = np.zeros((size, size), order="F")
-        for part in slices(len(summed), _ONE_THREAD // size**2 if size <= _SMALL else len(summed)):
-            blas.dsyrk(factor, summed[part].T, 1.0, gram, lower=True, overwrite_c=True)
-        return gram
+        part = self._dense(columns)
+        return blas.dsyrk(factor, part.T, trans=len(part) < part.shape[1], lower=True)
 
     def spread(self, index: int) -> float:
         """The variance of a set's eigenvalues on the residual space, where their mean is one."""
-        gram = self._gram(index)
-        return float(2 * np.einsum("ij,ij", gram, gram) - np.einsum("ii,ii", gram, gram)) / self.df - 1
+        gram = self.gram(index)
+        return float(2 * np.einsum("ij,ij", gram, gram) - np.einsum("ii,ii", gram, gram)) / self.controls.df - 1
 
     def tridiagonal(self, index: int) -> tuple[FloatArray, FloatArray]:
         """The diagonal and the off-diagonal of a matrix with those eigenvalues."""
-        gram = self._gram(index)
+        gram = self.gram(index)
         _, diagonal, beside, _, _ = lapack.dsytrd(gram, lower=True, lwork=_PANEL * len(gram), overwrite_a=True)
         return diagonal, beside[: len(gram) - 1]
 
-    def diagonals(self, sets: IntArray, of_unit_columns: bool = False) -> FloatArray:
-        """The diagonal of K for some sets, or that for their columns scaled to norm one."""
-        sums = self.sums[sets]
-        if of_unit_columns:
-            sums = sparse.csr_array(sums @ sparse.diags_array(reciprocal(self.squares)))
+    @cached_property
+    def diagonals(self) -> FloatArray:
+        """The diagonal of each set's K before the scaling."""
+        return self._row_sums(self.members)
+
+    @property
+    def row_weights(self) -> FloatArray:
+        """The same for columns of norm one."""
+        if np.allclose(self.squares[self.squares > 0], 1.0):
+            return self.diagonals
+        return self._row_sums(sparse.csr_array(self.members * reciprocal(self.squares)))
+
+    def _row_sums(self, weights: sparse.csr_array) -> FloatArray:
         if not self.is_sparse:
-            return sums @ np.square(self.columns)
-        columns, basis = self.columns, self.controls.basis
-        at_entries = columns.copy()
-        at_entries.data *= columns.data - 2 * self._fitted_entries
-        found = (sums @ at_entries).toarray()
-        for row, start, stop in zip(found, sums.indptr, sums.indptr[1:], strict=False):
-            fitted = self.fitted[sums.indices[start:stop]] * np.sqrt(sums.data[start:stop, None])
-            row += np.square(np.linalg.qr(fitted, mode="r") @ basis.T).sum(axis=0)
+            return weights @ np.square(self.columns)
+        at_entries = self.columns.copy()
+        at_entries.data *= self.columns.data - 2 * self._fitted_entries
+        found = (weights @ at_entries).toarray()
+        for row, start, stop in zip(found, weights.indptr, weights.indptr[1:], strict=False):
+            fitted = self.fitted[weights.indices[start:stop]] * np.sqrt(weights.data[start:stop, None])
+            row += np.square(np.linalg.qr(fitted, mode="r") @ self.controls.basis.T).sum(axis=0)
         return found
 
     @cached_property
@@ -139,25 +167,24 @@ class Pool:
         owners, rows = row_of_each(self.columns), self.columns.indices
         return sum((fitted[owners] * basis[rows] for fitted, basis in places), np.zeros(len(rows)))
 
-    def shapes(self) -> FloatArray:
-        """Σx², Σx³, Σx⁴ and Σx⁶ of each unit-norm column. The small residuals of a sparse one's zeros are left out."""
+    def power_sums(self) -> FloatArray:
+        """Those of each column at norm one. The small residuals of a sparse one's zeros are left out."""
         scales = reciprocal(np.sqrt(self.squares))
         if not self.is_sparse:
-            return shapes((self.columns * scales[:, None]).T)
-        return sparse_shapes(
-            self.columns, (self.columns.data - self._fitted_entries) * scales[row_of_each(self.columns)]
-        )
+            return power_sums((self.columns * scales[:, None]).T)
+        values = (self.columns.data - self._fitted_entries) * scales[row_of_each(self.columns)]
+        return sparse_power_sums(self.columns, values)
 
 
-def _dense_rows(design: Design, standardize: bool, roots: FloatArray) -> tuple[FloatArray, FloatArray]:
-    block = design.block
-    require(3 * np.prod(block.shape), f"A set of {block.shape[1]} columns", "Use smaller sets, with max_size.")
+def _dense_rows(
+    block: Block, controls: Residualizer, standardize: bool, roots: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    require(
+        3 * block.shape[0] * block.shape[1], f"A set of {block.shape[1]} columns", "Use smaller sets, with max_size."
+    )
     rows, norms = np.empty(block.shape[::-1]), np.empty(block.shape[1])
     for where in batches(block.shape[1], block.shape[0], 2**16, 32):
         piece = block.take(np.arange(where.start, where.stop)).dense()
-        try:
-            columns, norms[where], _ = residual_columns(piece, where, design.controls, block.precision, standardize)
-        except UnusableColumnError as error:
-            raise design.unusable(error.column) from None
+        columns, norms[where], _ = residual_columns(piece, where, controls, block.precision, standardize)
         np.multiply(columns.T, roots[where, None], out=rows[where])
     return rows, norms

@@ -21,6 +21,17 @@ def column_norms(matrix: FloatArray) -> FloatArray:
     return np.sqrt(np.einsum("ij,ij->j", matrix, matrix))
 
 
+def row_products(left: FloatArray, right: FloatArray | None = None) -> FloatArray:
+    """The inner product of each row with the same row of `right`, or with itself."""
+    return np.einsum("ij,ij->i", left, left if right is None else right)
+
+
+def matrix_root(covariance: FloatArray) -> FloatArray:
+    """The symmetric root, which unlike other factors does not depend on how LAPACK picks eigenvectors."""
+    values, vectors = np.linalg.eigh(covariance)
+    return (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T
+
+
 def norm(vector: FloatArray) -> float:
     """The Euclidean norm, safe from overflow and underflow."""
     largest = float(np.abs(vector).max(initial=0.0))

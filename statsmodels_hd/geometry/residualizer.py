@@ -14,6 +14,7 @@ from scipy import sparse
 
 from ..shared.memory import batches, require
 from ..shared.types import EPS, BoolArray, FloatArray, IntArray
+from .block_diagonal import BlockDiagonal
 from .rank import CONSTANT, column_norms, norm, numerical_rank_mask, precision_of
 
 # Pairs of rows are summed only where both leverages exceed this. What the others add to ΣM⁴ is below 2Σh² over
@@ -118,14 +119,9 @@ class Residualizer:
         return columns, np.zeros_like(squares)
 
     def remove(self, vectors: FloatArray) -> FloatArray:
-        """M applied to one vector, or to each row of a matrix, in their precision."""
-        basis = self._single_basis if vectors.dtype == np.float32 else self.basis
-        fitted = np.dot(vectors @ basis, basis.T)
+        """M applied to one vector, or to each row of a matrix."""
+        fitted = np.dot(vectors @ self.basis, self.basis.T)
         return np.subtract(vectors, fitted, out=fitted)
-
-    @cached_property
-    def _single_basis(self) -> FloatArray:
-        return self.basis.astype(np.float32)
 
     def sandwich(self, matrix: FloatArray) -> FloatArray:
         """MAM for a symmetric A, which may be overwritten."""
@@ -152,6 +148,10 @@ class Residualizer:
         """M[i, j] for some pairs of different rows."""
         parts = batches(len(first), self.basis.shape[1], 2**18)
         return -np.concatenate([np.einsum("ij,ij->i", self.basis[first[at]], self.basis[second[at]]) for at in parts])
+
+    def blocks(self, layout: BlockDiagonal) -> FloatArray:
+        """The diagonal blocks of M."""
+        return self.diagonal if layout.singles else layout.identity - layout.outer(self.basis, self.basis)
 
     def weighted_square_sum(self, weights: FloatArray) -> float:
         """Σ w[i] w[j] M[i, j]² over all pairs, for weights that are not negative."""

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..shared.memory import slices
+from ..shared.memory import batches
 from ..shared.types import FloatArray
 from .spectrum import Geometry
 from .wide import WideGeometry
@@ -21,19 +21,18 @@ def normalized(resid: FloatArray) -> tuple[FloatArray, FloatArray]:
 
 
 class Sample:
-    """A batch of null residual vectors e, one a row, `normalized` in place. Every view of it is computed once."""
+    """A batch of null residual vectors e of norm one, one a row. Every view of it is computed once.
 
-    # What each vector's correlations with single columns are multiplied by.
-    gain: FloatArray | float = 1.0
+    `gain` multiplies each vector's correlations with single columns.
+    """
 
-    def __init__(self, geometry: Geometry, resid: FloatArray) -> None:
-        self.geometry = geometry
-        self.resid, self.norms = normalized(resid)
+    def __init__(self, geometry: Geometry, resid: FloatArray, gain: FloatArray | float = 1.0) -> None:
+        self.geometry, self.resid, self.gain = geometry, resid, gain
 
     @cached_property
     def scores(self) -> FloatArray:
         """z = U'e."""
-        return self.geometry.scores(self.resid).astype(float, copy=False)
+        return self.geometry.scores(self.resid)
 
     @cached_property
     def squares(self) -> FloatArray:
@@ -57,22 +56,22 @@ class Sample:
         if isinstance(self.geometry, WideGeometry):
             return self.gain * self.geometry.search(self.resid)
         loadings = self.geometry.loadings
-        batches = slices(len(self.scores), 2**20 // loadings.shape[1])
-        return self.gain * np.concatenate([np.abs(self.scores[batch] @ loadings).max(axis=1) for batch in batches])
+        parts = batches(len(self.scores), loadings.shape[1], 2**20)
+        return self.gain * np.concatenate([np.abs(self.scores[batch] @ loadings).max(axis=1) for batch in parts])
 
 
 class ScoreSample(Sample):
     """Draws that exist only as scores, relative to a residual vector of norm one."""
 
-    def __init__(self, geometry: Geometry, scores: FloatArray) -> None:
-        self.geometry, self.scores = geometry, scores
+    def __init__(self, geometry: Geometry, scores: FloatArray, gain: FloatArray | float) -> None:
+        self.geometry, self.scores, self.gain = geometry, scores, gain
 
 
 class Observed(Sample):
     """The one observed residual vector, where an almost perfect fit must keep its digits."""
 
     def __init__(self, geometry: Geometry, resid: FloatArray) -> None:
-        super().__init__(geometry, np.array([resid]))
+        super().__init__(geometry, resid[None])
 
     @cached_property
     def correlations(self) -> FloatArray:
@@ -92,9 +91,9 @@ class Observed(Sample):
     @cached_property
     def full_resid(self) -> FloatArray:
         """The residuals of the model with the block, relative to null residuals of norm one."""
-        resid = self.resid[0] - self.geometry.fitted(self.scores[0])
+        resid = self.geometry.residuals(self.resid[0])
         if resid @ resid < 1e-4:
-            resid = self.geometry.controls.remove(resid - self.geometry.fitted(self.geometry.scores(resid)))
+            resid = self.geometry.controls.remove(self.geometry.residuals(resid))
         return resid
 
     @cached_property

@@ -8,7 +8,7 @@ from scipy import sparse
 from ..shared.types import FloatArray, IntArray
 from .block import Block
 from .residualizer import Residualizer
-from .spectrum import shapes, surviving_norms
+from .spectrum import power_sums, surviving_norms
 
 # Sparse products pay up to this share of entries that are not zero, and from this many entries in all.
 _FULLEST, _FEWEST = 0.03, 2**20
@@ -61,9 +61,9 @@ class SparseColumns:
         return sparse.csr_array(sparse.diags_array(factors) @ self.rows), self.fitted * factors[:, None]
 
 
-def sparse_shapes(rows: sparse.csr_array, values: FloatArray) -> FloatArray:
-    """`shapes` of sparse columns that have these values at their entries, and next to nothing elsewhere."""
-    return np.array([np.bincount(row_of_each(rows), powers, rows.shape[0]) for powers in shapes(values[None])])
+def sparse_power_sums(rows: sparse.csr_array, values: FloatArray) -> FloatArray:
+    """`power_sums` of sparse columns that have these values at their entries, and next to nothing elsewhere."""
+    return np.array([np.bincount(row_of_each(rows), powers, rows.shape[0]) for powers in power_sums(values[None])])
 
 
 def row_of_each(matrix: sparse.csr_array) -> IntArray:

@@ -2,15 +2,17 @@
 
 import operator
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..shared.types import BoolArray, FloatArray, IntArray
 from .block import ROWS, Block, T, checked_squares
+from .block_diagonal import BlockDiagonal
+from .kernel import Kernel
 from .rank import ALIASED, CONSTANT, column_norms, reciprocal
 from .residualizer import Residualizer
 
@@ -68,7 +70,7 @@ def residual_columns(
     return columns, norms, noise
 
 
-def shapes(columns: FloatArray) -> FloatArray:
+def power_sums(columns: FloatArray) -> FloatArray:
     """Σx², Σx³, Σx⁴ and Σx⁶ of each column."""
     squares = np.square(columns)
     cubes = squares * columns
@@ -126,6 +128,10 @@ class Geometry(ABC):
         # Whether K counts all columns alike.
         self.even = standardize and emphasis is None
         self.nobs, self.df = controls.nobs, controls.df
+        # The block as it was given. `block` may have had absorbed effects removed.
+        self.source = block
+        # What the methods of one summary have worked out from this decomposition, for the others to use.
+        self.memo: dict[Hashable, Any] = {}
 
     @cached_property
     def kept(self) -> BoolArray:
@@ -180,12 +186,16 @@ class Geometry(ABC):
         return Coefficients((left / singular) @ right, right, identified, tolerance)
 
     def scores(self, resid: FloatArray) -> FloatArray:
-        """U'e, in the precision of e."""
-        return resid @ (self._single_basis if resid.dtype == np.float32 else self.basis)
+        """U'e."""
+        return resid @ self.basis
 
-    @cached_property
-    def _single_basis(self) -> FloatArray:
-        return self.basis.astype(np.float32)
+    def residuals(self, resid: FloatArray) -> FloatArray:
+        """What the block leaves of one vector of null residuals."""
+        return resid - self.fitted(self.scores(resid))
+
+    def kernel(self, weights: FloatArray, rotation: FloatArray | None = None) -> Kernel:
+        """The forms with the factor U, or U @ rotation."""
+        return _SpectralKernel(self, weights, rotation)
 
     def fitted(self, scores: FloatArray) -> FloatArray:
         """Uz for one vector z."""
@@ -201,7 +211,15 @@ class Geometry(ABC):
 
     @cached_property
     def gram_diagonal(self) -> FloatArray:
-        return np.einsum("ij,ij,j->i", self.basis, self.basis, self.eigenvalues)
+        return self.diagonals(self.eigenvalues)
+
+    def diagonals(self, weights: FloatArray, rotation: FloatArray | None = None) -> FloatArray:
+        """The diagonal of each form of `kernel`, in a column."""
+
+        def of_rows(rows: FloatArray, _: slice) -> list[FloatArray]:
+            return [np.square(rows if rotation is None else rows @ rotation) @ weights]
+
+        return np.concatenate(self.reduce_basis(of_rows, operator.add))
 
     @cached_property
     def full_model(self) -> Residualizer:
@@ -212,3 +230,24 @@ class Geometry(ABC):
     def joint_basis(self) -> FloatArray:
         """[Q, U]."""
         return np.hstack([self.controls.basis, self.basis])
+
+
+@dataclass(frozen=True, eq=False)
+class _SpectralKernel(Kernel):
+    geometry: Geometry
+    weights: FloatArray
+    rotation: FloatArray | None
+
+    @cached_property
+    def factor(self) -> FloatArray:
+        return self.geometry.basis if self.rotation is None else self.geometry.basis @ self.rotation
+
+    def __call__(self, resid: FloatArray) -> FloatArray:
+        return self.of_scores(self.geometry.scores(resid))
+
+    def of_scores(self, scores: FloatArray) -> FloatArray:
+        return super().of_scores(scores if self.rotation is None else scores @ self.rotation)
+
+    def blocks(self, layout: BlockDiagonal) -> FloatArray:
+        """Single rows need no stored basis."""
+        return self.geometry.diagonals(self.weights, self.rotation).T if layout.singles else super().blocks(layout)

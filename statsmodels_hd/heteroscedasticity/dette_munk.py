@@ -1,20 +1,19 @@
 """The test of Dette and Munk (1998): how far the variance function is from a constant, along one variable."""
 
 import math
-from functools import partial
 
 import numpy as np
 
+from ..calibration.draws import FunctionDraws
 from ..calibration.nulls import DrawsNull, NormalNull, Null
-from ..calibration.resampling import batch_sizes, permutations, resampled_pvalue
-from ..calibration.stages import draw_enough
-from ..geometry.design import Design
+from ..calibration.stopping import calibrate_one
 from ..geometry.rank import norm
-from ..geometry.residualizer import Residualizer
+from ..question.design import Design
 from ..results.tests import HDTestResult
 from ..shared.messages import NotApplicableError
-from ..shared.types import TINY, FloatArray, IntArray
-from .residuals import residual_fit, with_the_errors_tails
+from ..shared.types import TINY, FloatArray, IntArray, UIntArray
+from ..shared.uniforms import permutations
+from .residuals import placed, residual_fit, with_the_errors_tails
 
 _FEWEST_ROWS = 8
 
@@ -58,14 +57,14 @@ def dette_munk_test(
         null, count = NormalNull(0.0, _null_sd(resid)), None
         pvalue = max(null.sf(value), TINY)
     else:
-        heavy, ordered = with_the_errors_tails(resid, full), Residualizer(residualizer.basis[rows])
+        heavy = with_the_errors_tails(resid, full)
 
-        def draw(count: int) -> FloatArray:
-            batches = (ordered.remove(permutations(heavy, size, rng)) for size in batch_sizes(count, len(rows)))
-            return np.concatenate([distance_from_constant(batch * scales) for batch in batches])
+        def permuted(uniforms: UIntArray, _: FloatArray) -> FloatArray:
+            return distance_from_constant(placed(residualizer, rows, heavy[permutations(uniforms)]) * scales)
 
-        draws, pvalue = draw_enough(draw, partial(resampled_pvalue, value), n_resamples, 2 * ordered.basis.size)
-        null, count = DrawsNull.from_draws(draws), len(draws)
+        draws = FunctionDraws(permuted, design.nobs, n_uniforms=len(rows), work=2 * residualizer.basis.size)
+        found = calibrate_one(value, draws, n_resamples, rng)
+        null, pvalue, count = DrawsNull.from_draws(found.draws), found.pvalue, found.count
     return HDTestResult(
         title="Dette-Munk test of equal variance",
         statistic=value,

@@ -1,19 +1,22 @@
-"""The two tests of Li and Yao (2019), as published and calibrated on the design."""
+"""The two tests of Li and Yao (2019): the squared residuals' coefficient of variation, and a likelihood ratio.
+
+Their normal limits need Gaussian regressors of even leverage. Both statistics are free of scale, so under normal errors
+their law given the design is that of the same statistic on Mz, which is simulated or fitted by its moments.
+"""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
+from ..calibration.draws import FunctionDraws
 from ..calibration.nulls import DrawsNull, NormalNull, Null
-from ..calibration.resampling import batch_sizes, normal_residuals, resampled_pvalue
-from ..calibration.stages import draw_enough
-from ..geometry.design import Design
-from ..geometry.full_fit import FullFit
+from ..calibration.stopping import calibrate_one
 from ..geometry.rank import norm
 from ..geometry.residualizer import Residualizer
+from ..question.design import Design
+from ..question.full_fit import FullFit
 from ..results import routine
 from ..results.tests import HDTestResult
 from ..shared.messages import NotApplicableError, listing, plural
@@ -23,7 +26,7 @@ from .residuals import residual_fit
 
 CALIBRATIONS = ("auto", "simulation", "moments", "asymptotic")
 # "auto" uses the moments from here on, where they are as accurate as the simulation and far cheaper.
-_TALL_ROWS, _TALL_DF = 2000, 1000
+TALL_ROWS, TALL_DF = 2000, 1000
 _FEW_DF = 100
 
 
@@ -70,20 +73,21 @@ def li_yao_test(
     full = residual_fit(design, f"het_test_{test.method}")
     residualizer = full.residualizer
     if calibration == "auto":
-        calibration = "moments" if design.nobs > _TALL_ROWS and full.df > _TALL_DF else "simulation"
+        calibration = "moments" if design.nobs > TALL_ROWS and full.df > TALL_DF else "simulation"
     rows = _rows(full, test, calibration)
     resid = np.where(residualizer.diagonal > 0, full.resid / norm(full.resid), 0.0)
     value = float(test.statistic(resid[rows]))
     null: Null
     if calibration == "simulation":
         columns = slice(None) if rows.all() else rows
-        normals = normal_residuals(residualizer, rng)
-
-        def draw(count: int) -> FloatArray:
-            return np.concatenate([test.statistic(normals(size)[:, columns]) for size in batch_sizes(count, len(rows))])
-
-        draws, pvalue = draw_enough(draw, partial(resampled_pvalue, value), n_resamples, 2 * residualizer.basis.size)
-        null = DrawsNull.from_draws(draws)
+        draws = FunctionDraws(
+            lambda _, normals: test.statistic(residualizer.remove(normals)[:, columns]),
+            design.nobs,
+            n_normals=design.nobs,
+            work=2 * residualizer.basis.size,
+        )
+        found = calibrate_one(value, draws, n_resamples, rng)
+        null, pvalue = DrawsNull.from_draws(found.draws), found.pvalue
     else:
         if calibration == "moments":
             null = test.from_moments(residualizer, rows)
@@ -106,7 +110,7 @@ def li_yao_test(
         context=full.context(),
         notes=[routine.KURTOSIS, *design.notes],
         null=null,
-        n_resamples=len(draws) if calibration == "simulation" else None,
+        n_resamples=found.count if calibration == "simulation" else None,
     )
 
 

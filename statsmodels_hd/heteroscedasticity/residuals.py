@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import optimize
 
-from ..geometry.absorbed import AbsorbedResidualizer, too_large
-from ..geometry.design import Design
-from ..geometry.full_fit import FullFit
-from ..shared.types import FloatArray
+from ..geometry.residualizer import Residualizer
+from ..question.design import Design
+from ..question.full_fit import FullFit
+from ..shared.types import FloatArray, IntArray
 
 _HIGHEST_POWER = 3.0
 
@@ -16,15 +16,16 @@ def residual_fit(design: Design, method: str) -> FullFit:
         "Test a model with fewer regressors instead. On such a fit, het_test_score(exog_het=...) takes any number of "
         "columns as candidate drivers of the variance."
     )
-    if isinstance(design.controls, AbsorbedResidualizer):
-        raise too_large(method, "The default tests and intervals do not assume equal variances.")
-    full = FullFit.of(design, method, way_out, least_df=2)
-    if design.errors.dependent:
-        design.notes.warn(
-            f"The fit has cov_type={design.errors.cov_type!r}, but this test assumes independent errors. Dependence "
-            "can make it reject although the variances are equal."
-        )
-    return full
+    return FullFit.of(design, method, way_out, least_df=2)
+
+
+def placed(residualizer: Residualizer, rows: IntArray, errors: FloatArray) -> FloatArray:
+    """The residuals on these rows, in this order, of each vector of errors on them. The others have leverage one."""
+    if np.array_equal(rows, np.arange(residualizer.nobs)):
+        return residualizer.remove(errors)
+    everywhere = np.zeros((len(errors), residualizer.nobs))
+    everywhere[:, rows] = errors
+    return residualizer.remove(everywhere)[:, rows]
 
 
 def with_the_errors_tails(values: FloatArray, full: FullFit) -> FloatArray:

@@ -1,25 +1,30 @@
-"""A score test of whether the error variance depends on many columns, valid for errors of any shape."""
+"""A score test of whether the error variance depends on many columns, valid for errors of any shape.
+
+With u the centred e²/m and K₀ the columns' Gram matrix without its diagonal, the statistic is u'K₀u / u'u: Goeman's
+test on the squared residuals. Breusch and Pagan's (1979) regression needs few columns, and CVT takes heavy tails for
+unequal variance. The draws permute the errors and remove the regressors again.
+"""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
+from ..calibration.draws import Draws
 from ..calibration.nulls import DrawsNull
-from ..calibration.resampling import ROUGH_FROM, batch_sizes, crossed_permutations, permutations, resampled_pvalue
-from ..calibration.stages import draw_enough
-from ..geometry.design import Design
-from ..geometry.full_fit import FullFit
+from ..calibration.stopping import calibrate_one
 from ..geometry.rank import norm
 from ..geometry.residualizer import Residualizer
 from ..geometry.spectrum import Geometry
-from ..geometry.tall import TallGeometry
+from ..question.design import Design
+from ..question.full_fit import FullFit
 from ..results import routine
 from ..results.tests import HDTestResult
+from ..shared.memory import batches
 from ..shared.messages import NotApplicableError, listing, plural
-from ..shared.types import FloatArray, IntArray
-from . import score_limit
-from .residuals import residual_fit, with_the_errors_tails
+from ..shared.types import FloatArray, IntArray, UIntArray
+from ..shared.uniforms import permutations
+from .residuals import placed, residual_fit, with_the_errors_tails
+from .score_limit import limit_draws
 
 _PROBED_ROWS = 256
 
@@ -28,7 +33,7 @@ def score_statistic(squares: FloatArray, drivers: Geometry) -> FloatArray:
     """u'K₀u / u'u for each row of e²/m, where u is centred and K₀ is the Gram matrix without its diagonal."""
     u = squares - squares.mean(axis=1, keepdims=True)
     with np.errstate(invalid="ignore"):
-        return (drivers.gram_form(u) - u**2 @ drivers.gram_diagonal.astype(u.dtype)) / np.einsum("ij,ij->i", u, u)
+        return (drivers.gram_form(u) - u**2 @ drivers.gram_diagonal) / np.einsum("ij,ij->i", u, u)
 
 
 def _evenness(squares: FloatArray) -> FloatArray:
@@ -37,12 +42,34 @@ def _evenness(squares: FloatArray) -> FloatArray:
         return squares.mean(axis=1) ** 2 / squares.var(axis=1)
 
 
-def _outlier_statistic(residualizer: Residualizer, levels: FloatArray, drivers: Geometry) -> float:
-    """What the statistic tends to as the tails grow heavy: its value for a single error, over many rows."""
-    rows = np.unique(np.linspace(0, len(levels) - 1, _PROBED_ROWS).astype(int))
-    squares = residualizer.remove(1.0 * (rows[:, None] == np.arange(len(levels)))) ** 2 / levels
-    weights = squares.var(axis=1)
-    return float(np.nansum(score_statistic(squares, drivers) * weights) / (weights.sum() or 1.0))
+class _PermutedErrors(Draws):
+    """The two members of a draw are its statistic and its `_evenness`."""
+
+    def __init__(self, full: FullFit, rows: IntArray, errors: FloatArray, drivers: Geometry) -> None:
+        self.residualizer, self.rows, self.drivers = full.residualizer, rows, drivers
+        self.errors, self.evenness = with_the_errors_tails(errors, full), _evenness(errors[None] ** 2)
+        self.n_uniforms = self.width = len(rows)
+        self.work = len(rows) * (2 * full.residualizer.rank + min(drivers.ncols, len(rows)))
+        # What the statistic tends to as the tails grow heavy: its value for a single error, over many rows.
+        probed, parts = np.unique(np.linspace(0, len(rows) - 1, _PROBED_ROWS).astype(int)), []
+        for batch in batches(len(probed), len(rows), 2**21):
+            squares = self._squares(1.0 * (probed[batch, None] == np.arange(len(rows))))
+            parts.append([score_statistic(squares, drivers), squares.var(axis=1)])
+        values, weights = np.hstack(parts)
+        self.outlier = float(np.nansum(values * weights) / (weights.sum() or 1.0))
+
+    def _squares(self, errors: FloatArray) -> FloatArray:
+        return placed(self.residualizer, self.rows, errors) ** 2 / self.residualizer.diagonal[self.rows]
+
+    def __call__(self, uniforms: UIntArray, normals: FloatArray) -> FloatArray:
+        squares = self._squares(self.errors[permutations(uniforms)])
+        return np.column_stack([score_statistic(squares, self.drivers), _evenness(squares)])[:, None]
+
+    def adjusted(self, values: FloatArray) -> FloatArray:
+        """The heavy tails were fitted to the data's kurtosis, so what a draw owes to another is taken off."""
+        statistics, evenness = values[..., :1], values[..., 1:]
+        slope = (np.nanmean(statistics) - self.outlier) / np.nanmean(evenness)
+        return statistics - slope * (evenness - self.evenness)
 
 
 def score_test(design: Design, candidates: Design, n_resamples: int | None, rng: np.random.Generator) -> HDTestResult:
@@ -56,40 +83,14 @@ def score_test(design: Design, candidates: Design, n_resamples: int | None, rng:
     if np.ptp(np.abs(errors)) < 1e-9 * np.abs(errors).max():
         raise NotApplicableError("All residuals have the same size, so there is no variation in variance to explain.")
     value = float(score_statistic(errors[None, :] ** 2, drivers)[0])
-    # Rows of leverage one are decoupled from the others, so M acts on the rest by itself.
-    remaining = residualizer if len(rows) == design.nobs else Residualizer(residualizer.basis[rows])
-    levels = residualizer.diagonal[rows]
-    if score_limit.applies(residualizer, drivers):
-        design.notes.add(routine.NORMAL_LIMIT)
-        draw = score_limit.sampler(errors, remaining.basis, levels, drivers, rng)
-        draws, pvalue = draw_enough(draw, partial(resampled_pvalue, value), n_resamples)
-    else:
-        heavy, outlier = with_the_errors_tails(errors, full), _outlier_statistic(remaining, levels, drivers)
-
-        work = len(rows) * (2 * residualizer.rank + min(drivers.ncols, len(rows)))
-        shuffle = permutations
-        if work > ROUGH_FROM and isinstance(drivers, TallGeometry):
-            heavy, levels, shuffle = heavy.astype(np.float32), levels.astype(np.float32), crossed_permutations
-
-        def permuted(count: int) -> FloatArray:
-            batches = (remaining.remove(shuffle(heavy, size, rng)) for size in batch_sizes(count, len(rows)))
-            squares = (resid**2 / levels for resid in batches)
-            return np.hstack([(score_statistic(part, drivers), _evenness(part)) for part in squares]).T
-
-        def adjusted(found: FloatArray) -> FloatArray:
-            """The heavy tails were fitted to the data's kurtosis, so what a draw owes to another is taken off."""
-            values, evenness = found.T
-            slope = (np.nanmean(values) - outlier) / np.nanmean(evenness)
-            return values - slope * (evenness - _evenness(errors[None] ** 2))
-
-        found, pvalue = draw_enough(permuted, lambda found: resampled_pvalue(value, adjusted(found)), n_resamples, work)
-        draws = adjusted(found)
+    draws = limit_draws(residualizer, rows, errors, drivers) or _PermutedErrors(full, rows, errors, drivers)
+    found = calibrate_one(value, draws, n_resamples, rng)
     columns = f"{plural(drivers.ncols, 'column')}: {listing(candidates.names[drivers.kept], 4)}"
     return HDTestResult(
         title="Score test of equal variance",
         statistic=value * drivers.unit,
         statistic_name="u'Ku / u'u",
-        pvalue=pvalue,
+        pvalue=found.pvalue,
         method="score",
         calibration="permutation",
         nobs=design.nobs,
@@ -98,8 +99,8 @@ def score_test(design: Design, candidates: Design, n_resamples: int | None, rng:
         assumptions="independent errors with one distribution, of any shape, under the null hypothesis",
         context=full.context() | {"Variance against": columns},
         notes=[routine.SCORE, *design.notes],
-        null=DrawsNull.from_draws(draws * drivers.unit),
-        n_resamples=len(draws),
+        null=DrawsNull.from_draws(found.draws * drivers.unit),
+        n_resamples=found.count,
     )
 
 
@@ -110,7 +111,7 @@ def _drivers(full: FullFit, candidates: Design, rows: IntArray) -> Geometry:
         raise NotApplicableError("The model has no regressors for the variance to depend on. Pass some as exog_het.")
     basis = design.controls.basis
     whole = candidates is design and design.block.whitener is None and len(rows) == design.nobs
-    if whole and basis.shape[1] == 1 and np.ptp(basis) == 0:
+    if whole and design.controls.rank == 1 and np.ptp(basis) == 0:
         return design.geometry()
     centring = Residualizer.from_columns(np.empty((len(rows), 0)), np.ones(len(rows)))
     return replace(

@@ -6,27 +6,24 @@ drawn one by one: a row of high leverage with any residual, and a very large res
 
 import numpy as np
 
-from ..calibration.resampling import Draw, batch_sizes
-from ..calibration.score_limit import EXACT_UNITS, matrix_root
+from ..calibration.draws import Draws, FunctionDraws
+from ..calibration.score_draws import EXACT_UNITS
+from ..geometry.rank import matrix_root
 from ..geometry.residualizer import Residualizer
 from ..geometry.spectrum import Geometry
-from ..shared.types import FloatArray
+from ..shared.types import FloatArray, IntArray, UIntArray
 
-_FEWEST_ROWS = 10_000
+FEWEST_ROWS = 10_000
 _ROWS_PER_DIMENSION = 50
 
 
-def applies(residualizer: Residualizer, drivers: Geometry) -> bool:
-    dimension = max(residualizer.rank, drivers.ncols)
-    return drivers.nobs >= max(_FEWEST_ROWS, _ROWS_PER_DIMENSION * dimension)
-
-
-def sampler(
-    errors: FloatArray, basis: FloatArray, levels: FloatArray, drivers: Geometry, rng: np.random.Generator
-) -> Draw:
-    """What makes a number of draws of u'K₀u / u'u. `basis` and `levels` give the residual maker and its diagonal."""
+def limit_draws(residualizer: Residualizer, rows: IntArray, errors: FloatArray, drivers: Geometry) -> Draws | None:
+    """Those of u'K₀u / u'u for the errors on these rows, if the rows are many enough."""
+    if len(rows) < max(FEWEST_ROWS, _ROWS_PER_DIMENSION * max(residualizer.rank, drivers.ncols)):
+        return None
+    levels = residualizer.diagonal[rows]
     n, diagonal, values = len(errors), drivers.gram_diagonal, drivers.eigenvalues
-    influence = diagonal / diagonal.mean() + (1 - levels) * n / max(basis.shape[1], 1)
+    influence = diagonal / diagonal.mean() + (1 - levels) * n / max(residualizer.rank, 1)
     special, ordinary = np.split(np.argsort(-influence, kind="stable"), [EXACT_UNITS])
     mean_square = float(np.mean(errors**2))
     u = np.sort(errors**2 - mean_square)
@@ -34,19 +31,20 @@ def sampler(
     bulk_variance = float(bulk @ bulk) / n
 
     # The special rows' residuals: their own errors through M, and a normal leak from all other rows.
-    maker = np.eye(EXACT_UNITS) - basis[special] @ basis[special].T
+    maker = residualizer.entries(np.repeat(rows[special], EXACT_UNITS), np.tile(rows[special], EXACT_UNITS))
+    maker = np.where(np.eye(EXACT_UNITS), levels[special], maker.reshape(EXACT_UNITS, -1))
     leak = matrix_root(mean_square * (maker - maker @ maker))
     vectors = drivers.basis
     # As for the wild draws, the observed scores fix the arbitrary signs of the eigenvectors.
     signs = np.copysign(1.0, (errors**2) @ vectors)
     root = signs[:, None] * matrix_root(bulk_variance * (np.eye(len(values)) - vectors[special].T @ vectors[special]))
 
-    def batch(size: int) -> FloatArray:
-        resid = rng.choice(errors, (size, EXACT_UNITS)) @ maker + rng.standard_normal((size, EXACT_UNITS)) @ leak
+    def draw(uniforms: UIntArray, normals: FloatArray) -> FloatArray:
+        resid = errors[uniforms[:, :EXACT_UNITS] % n] @ maker + normals[:, :EXACT_UNITS] @ leak
         own = resid**2 / levels[special] - mean_square
-        landing = ordinary[rng.integers(0, len(ordinary), (size, EXACT_UNITS))]
-        scores = own @ vectors[special] + largest @ vectors[landing] + rng.standard_normal((size, len(values))) @ root
+        landing = ordinary[uniforms[:, EXACT_UNITS:] % len(ordinary)]
+        scores = own @ vectors[special] + largest @ vectors[landing] + normals[:, EXACT_UNITS:] @ root
         on_diagonal = own**2 @ diagonal[special] + diagonal[landing] @ largest**2
         return (scores**2 @ values - on_diagonal - bulk_variance * diagonal[ordinary].sum()) / (u @ u)
 
-    return lambda count: np.concatenate([batch(size) for size in batch_sizes(count, EXACT_UNITS * len(values))])
+    return FunctionDraws(draw, EXACT_UNITS * len(values), 2 * EXACT_UNITS, EXACT_UNITS + len(values))

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..geometry.design import Design
-from ..geometry.full_fit import FullFit
 from ..geometry.inverse import Inverse
 from ..geometry.spectrum import Geometry
+from ..question.design import Design
+from ..question.full_fit import FullFit
 from ..shared.messages import NotApplicableError, listing
 from ..shared.types import FloatArray
 from .options import IntervalOptions
@@ -29,7 +29,7 @@ class Coefficients:
     @classmethod
     def of(cls, design: Design, options: IntervalOptions, purpose: str) -> "Coefficients":
         geometry = design.geometry()
-        full = options.least_squares(design, purpose)
+        full = options.least_squares(design, purpose, geometry)
         _require_identified(design, geometry, purpose)
         inverse, sigma = Inverse.of(geometry, geometry.norms[geometry.kept]), np.sqrt(full.variance)
         rotated = inverse.rotated_coefficients(full.scores) / sigma
@@ -43,6 +43,10 @@ class Coefficients:
     def corrected(self) -> Corrected:
         """For the squared norm of `rotated`."""
         return Corrected.of(self.full, self.inverse.rotation * np.sqrt(self.g))
+
+    def margin(self, direction: FloatArray) -> float:
+        """What the robust variance of `rotated` along a direction is multiplied by for its own noise."""
+        return self.corrected.along(self.geometry.fitted(self.inverse.rotation @ (np.sqrt(self.g) * direction)))[1]
 
     @property
     def names(self) -> pd.Index:

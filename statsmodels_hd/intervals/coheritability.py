@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from ..calibration.pivot import Pivot, WaldPivot
-from ..geometry.design import Design
+from ..question.design import Design
 from ..results.intervals import HDIntervalResult, Scale
 from ..shared.types import FloatArray
 from .options import IntervalOptions
@@ -79,7 +79,7 @@ def _moments(pair: Pair, robust: bool) -> tuple[FloatArray, FloatArray, FloatArr
     if robust:
         cov = np.array([[pair.covariance(i, j) for j in (0, 1)] for i in (0, 1)])
         parts = [fit.corrected for fit in pair.fits]
-        margin = max(part.margin(axes.T @ own) for part, axes, own in zip(parts, pair.directions, b, strict=True))
+        margin = max(fit.margin(axes.T @ own) for fit, axes, own in zip(pair.fits, pair.directions, b, strict=True))
         traces, more = np.einsum("ijaa->ij", cov), {"robustly": margin * _plug_in(b, cov), "equally": linear}
         halved_variances += [part.form.noise / 2 for part in parts]
         excess = max(part.hollow.below / part.form.equal_variance for part in parts)

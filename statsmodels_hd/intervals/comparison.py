@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..calibration.nulls import NoisyRatioNull, NormalNull, Null, RatioNull
-from ..geometry.design import Design
+from ..question.design import Design
 from ..results.tests import HDTestResult
 from ..shared.messages import NotApplicableError
 from ..shared.types import TINY

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import sparse
 
-from ..calibration.block_diagonal import BlockDiagonal
+from ..geometry.block_diagonal import BlockDiagonal
 from ..geometry.effects import PROBES, Effects
 from ..shared.types import FloatArray, IntArray
 
@@ -33,8 +33,10 @@ def form_times(effects: Effects, first: Term, second: Term, columns: FloatArray)
     return effects.design @ effects.solve(first.back(second(coefficients)) + second.back(first(coefficients))) / 2
 
 
-def exact_blocks(effects: Effects, units: BlockDiagonal, pairs: list[tuple[Term, Term]]) -> FloatArray:
-    """The blocks of M, and of B for each pair of terms."""
+def exact_blocks(
+    effects: Effects, units: BlockDiagonal, pairs: list[tuple[Term, Term]]
+) -> tuple[FloatArray, FloatArray]:
+    """The blocks of M, and of B for each pair of terms; and the noise of each estimate of a bias, which is none."""
     grams = [sparse.csr_array(a.matrix.T @ b.matrix + b.matrix.T @ a.matrix) / 2 for a, b in pairs]
     blocks = effects.entries(*units.pairs, grams)
     ones = np.ones((effects.nobs, 1))
@@ -42,7 +44,7 @@ def exact_blocks(effects: Effects, units: BlockDiagonal, pairs: list[tuple[Term,
         sums = [effects.design @ effects.solve(term.matrix.T @ ones) for term in pair]
         blocks[form] -= units.outer(*sums) / effects.nobs
     blocks[0] = units.identity - blocks[0]
-    return (blocks + units.transposed(blocks)) / 2
+    return (blocks + units.transposed(blocks)) / 2, np.zeros(len(pairs))
 
 
 def random_blocks(
@@ -50,17 +52,7 @@ def random_blocks(
 ) -> tuple[FloatArray, FloatArray]:
     """The same from random projections, and the standard error that those give to each estimate of a bias."""
     blocks = np.zeros((1 + len(pairs), len(units.identity)))
-    if units.singles:
-        blocks[0] = effects.diagonal
-    else:
-        whole = np.zeros(len(units.identity))
-        for signs in effects.probes(0, "the leverages"):
-            resid = effects.remove(signs)
-            blocks[0] += units.outer(resid, resid)
-            whole += units.outer(signs - resid, signs - resid)
-        blocks[0] = units.product(
-            units.power(whole + blocks[0], -0.5, 0), blocks[0], units.power(whole + blocks[0], -0.5, 0)
-        )
+    blocks[0] = effects.blocks(units)
     errors = units.times(units.power(blocks[0], -1, 1e-8), effects.remove(y[:, None]))
     terms, samples = list(dict.fromkeys(term for pair in pairs for term in pair)), []
     for signs in effects.probes(1, "the components"):

@@ -7,12 +7,12 @@ from itertools import combinations
 
 import numpy as np
 
-from ..calibration.block_diagonal import BlockDiagonal
 from ..calibration.leave_out import LeaveOut, Operator
-from ..geometry.clusters import members_of
+from ..geometry.block_diagonal import BlockDiagonal
+from ..geometry.clusters import members_of, pair_count
 from ..geometry.connected import leave_out_rows, nested_pair
-from ..geometry.design import Panel
 from ..geometry.effects import PROBES
+from ..question.panel import Panel
 from ..results.components import ComponentsResult
 from ..shared.memory import require
 from ..shared.messages import NotApplicableError, listing, plural
@@ -58,8 +58,8 @@ def variance_components(panel: Panel, alpha: float) -> ComponentsResult:
     effects, notes, n = panel.effects, panel.notes, panel.effects.nobs
     terms = {name: Term(effects, positions) for name, positions in panel.terms.items()}
     _require_identified(panel, terms)
-    members = members_of(n, panel.errors.clusters)
-    require(30 * sum(rows.size * rows.shape[1] for rows in members), "Leaving out these clusters", "Use smaller ones.")
+    members = members_of(panel.dependence.groups(n))
+    require(30 * pair_count(members), "Leaving out these clusters", "Use smaller ones.")
     units, names = BlockDiagonal(members), [*((name, name) for name in terms), *combinations(terms, 2)]
     labels = [f"var({a})" if a == b else f"cov({a}, {b})" for a, b in names]
     pairs = [(terms[a], terms[b]) for a, b in names]
@@ -68,14 +68,8 @@ def variance_components(panel: Panel, alpha: float) -> ComponentsResult:
     if not scale or effects.rank >= n:
         raise NotApplicableError("variance_components needs a response that varies, and residual degrees of freedom.")
     y = effects.root * (response - np.average(response, weights=effects.root**2)) / scale
-    if effects.exact:
-        blocks = exact_blocks(effects, units, pairs)
-    else:
-        blocks, errors = random_blocks(effects, units, pairs, y)
-        sizes = ", ".join(
-            f"{error * scale**2 / (n - 1):.2g} for {label}" for label, error in zip(labels, errors, strict=True)
-        )
-        notes.add(f"The leverages come from {PROBES} seeded random projections, whose standard error is {sizes}.")
+    # Random projections add a little noise to each estimate, which its standard error includes.
+    blocks, noise = exact_blocks(effects, units, pairs) if effects.exact else random_blocks(effects, units, pairs, y)
     if (fixed := units.diagonal(blocks[0]) < 1e-8).any():
         raise NotApplicableError(
             f"The leave-out estimate needs every leverage below one, and it is one in "
@@ -97,7 +91,7 @@ def variance_components(panel: Panel, alpha: float) -> ComponentsResult:
     coefficients = effects.coefficients(y[:, None])
     conventional = np.array([np.vdot(a(coefficients), b(coefficients)) for a, b in pairs]) / (n - 1)
     estimates = conventional - np.array([leave_out.bias(form) for form in forms]) / (n - 1)
-    covariance = leave_out.covariance(forms)[0] / (n - 1) ** 2
+    covariance = (leave_out.covariance(forms) + np.diag(noise**2)) / (n - 1) ** 2
     rows: dict[str, tuple[float, ...]] = {
         label: (
             estimates[at] * scale**2,
@@ -120,8 +114,9 @@ def variance_components(panel: Panel, alpha: float) -> ComponentsResult:
         calibration="robust",
         nobs=n,
         null_hypothesis="the component is zero",
-        assumptions=panel.errors.independence,
-        context={"Response": panel.response, "Terms": listing(list(terms)), "Residual df": n - effects.rank},
+        assumptions=panel.dependence.assumption,
+        context={"Response": panel.response, "Terms": listing(list(terms)), "Residual df": n - effects.rank}
+        | {"Leverages": "exact" if effects.exact else f"from {PROBES} seeded random projections"},
         notes=notes,
         names=list(rows),
         estimate=estimate,

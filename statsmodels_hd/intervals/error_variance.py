@@ -8,9 +8,8 @@ from scipy import special
 
 from ..calibration.pivot import Pivot, WaldPivot
 from ..calibration.quadratic_form import QuadraticForm
-from ..geometry.absorbed import AbsorbedResidualizer, too_large
-from ..geometry.design import Design
-from ..geometry.full_fit import FullFit
+from ..question.design import Design
+from ..question.full_fit import FullFit
 from ..results.intervals import HDIntervalResult, Scale
 from .options import IntervalOptions, root
 from .robust import Corrected, Guarded
@@ -51,10 +50,8 @@ class RobustVariancePivot(VariancePivot):
 
 def _robust_pivot(full: FullFit) -> RobustVariancePivot:
     """(e'e + e'De) / n, where D takes the bias out of the fitted values' sum of squares."""
-    if isinstance(full.residualizer, AbsorbedResidualizer):
-        raise too_large("The robust error_variance_ci", "If the variances are equal, use calibration='finite-sample'.")
     n, k, m = full.design.nobs, full.df, full.residualizer.diagonal
-    corrected, kurtosis = Corrected.of(full, np.eye(full.residualizer.rank)), robust_kurtosis(full)
+    corrected, kurtosis = Corrected.of_fitted(full, None), robust_kurtosis(full)
     plain, cautious = (2 / k + excess * float(m @ m) / k**2 for excess in (kurtosis.plain, kurtosis.cautious))
     estimate, form = (k + corrected.bias) / n, corrected.form
     corrected.add_notes(n**2 * plain + form.noise)

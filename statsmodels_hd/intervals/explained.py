@@ -11,7 +11,7 @@ import numpy as np
 
 from ..calibration.pivot import Pivot, WaldPivot, studentized, widened
 from ..calibration.r_squared import explained_tails
-from ..geometry.full_fit import FullFit
+from ..question.full_fit import FullFit
 from .options import root
 from .shape import ErrorKurtosis, published_fourth_moment, signal_cumulant
 

@@ -9,7 +9,7 @@ from scipy import optimize
 from ..calibration.corrected_norm import null_sd
 from ..calibration.pivot import Pivot, WaldPivot, studentized
 from ..calibration.quadratic_form import QuadraticForm
-from ..geometry.design import Design
+from ..question.design import Design
 from ..results.intervals import HDIntervalResult, Scale
 from ..shared.types import FloatArray
 from .coefficients import Coefficients
@@ -86,7 +86,7 @@ def _robust_pivot(fit: Coefficients) -> RobustNormPivot:
     b, g, k, corrected = fit.rotated, fit.g, fit.full.df, fit.corrected
     path = np.where(b == 0, 1e-30, b) / (1 - g + np.geomspace(1e4, 1e-4, 65)[:, None] * g)
     inflations = np.einsum("ij,ij->i", path @ corrected.spread.scores, path) / (path**2 @ g)
-    inflations = np.maximum(inflations, 1.0) * corrected.margin(b)
+    inflations = np.maximum(inflations, 1.0) * fit.margin(b)
     estimate, noise = float(b @ b) - corrected.bias, corrected.form.noise
     linear = 4 * float(constrained(b, g, max(estimate, 0.0)) ** 2 @ g)
     corrected.add_notes(linear + corrected.form.equal_variance)

@@ -4,8 +4,9 @@ import math
 from dataclasses import dataclass
 
 from ..calibration.pivot import ALTERNATIVES, Pivot
-from ..geometry.design import Design
-from ..geometry.full_fit import FullFit
+from ..geometry.spectrum import Geometry
+from ..question.design import Design
+from ..question.full_fit import FullFit
 from ..results.intervals import HDIntervalResult, Scale, candidate_for
 from ..results.routine import CUT
 from ..shared.arguments import NOT_GIVEN, check_alpha, check_choice, check_number
@@ -42,28 +43,22 @@ class IntervalOptions:
 
     def assumptions(self, full: FullFit) -> str:
         if self.robust:
-            return full.design.errors.independence
+            return full.design.dependence.assumption
         return f"{EQUAL_VARIANCE}, and {PUBLISHED}" if self.published else f"{EQUAL_VARIANCE}; any design"
 
     def check_cov_type(self, design: Design) -> None:
-        errors = design.errors
-        if errors.serial or errors.unsupported:
+        if design.dependence.robust and not self.robust:
             design.notes.warn(
-                f"The fit has cov_type={errors.cov_type!r}, but this interval assumes independent errors"
-                f"{'' if self.robust else ' of equal variance'}, and may cover too rarely otherwise."
-            )
-        elif errors.robust and not self.robust:
-            design.notes.warn(
-                f"The fit has cov_type={errors.cov_type!r}, but calibration={self.calibration!r} assumes independent "
-                "errors of equal variance, and may cover too rarely otherwise."
+                f"The fit has cov_type={design.dependence.cov_type!r}, but calibration={self.calibration!r} assumes "
+                "independent errors of equal variance, and may cover too rarely otherwise."
             )
 
-    def least_squares(self, design: Design, purpose: str) -> FullFit:
+    def least_squares(self, design: Design, purpose: str, geometry: Geometry | None = None) -> FullFit:
         """The full fit that an interval starts from."""
         way_out = (
             "Without them, fve_ci() and snr_ci() still work under a further assumption, and so does hd_global_test()."
         )
-        full = FullFit.of(design, purpose, way_out)
+        full = FullFit.of(design, purpose, way_out, geometry=geometry)
         self.check_cov_type(design)
         return full
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..geometry.design import Design
 from ..geometry.rank import norm
+from ..question.design import Design
 from ..shared.messages import Notes, listing
 from ..shared.types import FloatArray, IntArray
 from .coefficients import Coefficients
@@ -80,7 +80,9 @@ class Pair:
 
     def assumptions(self, options: IntervalOptions) -> str:
         samples = "two responses on the same rows" if self.paired else "two independent samples"
-        errors = "; and ".join(dict.fromkeys(fit.full.design.errors.independence for fit in self.fits)) * options.robust
+        errors = (
+            "; and ".join(dict.fromkeys(fit.full.design.dependence.assumption for fit in self.fits)) * options.robust
+        )
         return f"{samples}; within each, {errors or f'{EQUAL_VARIANCE}, nearly normal'}"
 
     def covariance(self, i: int, j: int) -> FloatArray:
@@ -100,13 +102,14 @@ class Pair:
 
 def _on_one_design(first: Coefficients, second: Coefficients, rows: IntArray) -> tuple[Coefficients, Coefficients]:
     """The first fit, and a copy with the second one's residuals. Clusters that either declares hold for both."""
-    design, other = first.full.design, second.full.design.errors
-    if other.clusters is not None:
-        theirs, ours = pd.factorize(other.clusters[rows])[0], design.errors.clusters
-        if ours is None:
-            design = replace(design, errors=replace(other, clusters=theirs))
-        elif (ours != theirs).any():
-            design.notes.warn("The two fits share their rows but not their clusters, and those of the first are used.")
+    design, other = first.full.design, second.full.design.dependence.on_rows(rows)
+    if other.dependent and not design.dependence.dependent:
+        design = replace(design, dependence=other)
+    elif (
+        other.dependent
+        and len({pd.factorize(d.groups(len(rows)))[0].tobytes() for d in (other, design.dependence)}) > 1
+    ):
+        design.notes.warn("The two fits share their rows but not their clusters, and those of the first are used.")
     fits = (replace(first.full, design=design, resid=resid) for resid in (first.full.resid, second.full.resid[rows]))
     return replace(first, full=next(fits)), replace(first, full=next(fits))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..calibration.corrected_norm import null_sd, ratio_weights
 from ..calibration.nulls import NoisyRatioNull, NormalNull, Null, degrees_of_freedom, ratio_null
-from ..geometry.design import Design
+from ..question.design import Design
 from ..results.intervals import BetaRegion
 from ..shared.types import TINY, FloatArray
 from .coefficients import Coefficients

@@ -1,58 +1,46 @@
-"""What the robust intervals share: a fit's estimated error covariance, and the notes on what it had to assume."""
+"""What the robust intervals share: the bias of a squared length under any variances, and the variance that is left.
+
+The bias of y'Ay is Σ A[i, i] σ²[i], and σ̂² tr A removes it only if the variances are unrelated to that diagonal. The
+Hadamard estimate of the variances (Cattaneo, Jansson and Newey 2018) removes it always, and leaves a hollow form.
+"""
 
 import hashlib
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeVar
-from weakref import WeakKeyDictionary
+from typing import TypeVar
 
 import numpy as np
 
-from ..calibration.serial import note_autocorrelation
-from ..calibration.unbiased_form import Spread, UnbiasedForm
-from ..calibration.units import Units
-from ..calibration.wild import FEW_UNITS
-from ..geometry.full_fit import FullFit
+from ..calibration.unbiased_form import FactorForm, ProjectionForm, Spread, UnbiasedForm
+from ..geometry.clusters import members_of, pair_count
+from ..geometry.projection import Projection
 from ..geometry.residualizer import Residualizer
-from ..shared.messages import NotApplicableError, listing, plural
+from ..geometry.units import Units
+from ..question.full_fit import FullFit
+from ..shared.messages import listing, plural
 from ..shared.types import FloatArray
 
 # A possible bias of this many standard errors deserves a note, and so does an estimate this many times as noisy.
 _NOTABLE_BIAS, _NOTABLE_PRICE = 0.25, 1.5
-# Margins in standard errors, chosen by simulation, and the relative mean square of parts that are alike.
+# Margins in standard errors, and the relative mean square of parts that are alike. They trade length under equal
+# variances (the study `robust_price`) for coverage where a few rows hold the variance (the study `real_robust`).
 _ABOVE, _BELOW, _EVEN = 2.0, 0.5, 10.0
 # A row whose m is 0.001 would alone give e'De a standard deviation of 1000 σ². Below this m, a bound serves better.
-_FAINT = 0.1
-_KEPT = 6
-_known: WeakKeyDictionary[Residualizer, dict[Hashable, Any]] = WeakKeyDictionary()
+_DAMPING = 0.1
 
 T = TypeVar("T")
 
 
-def _shared(full: FullFit, name: str, inputs: Sequence[np.ndarray], build: Callable[[], T]) -> T:
-    """Calls that share a decomposition share what follows from it, the clusters and these inputs."""
-    known, clusters = _known.setdefault(full.residualizer, {}), full.design.errors.clusters
-    parts = [*inputs, np.empty(0) if clusters is None else clusters]
-    key = (
-        name,
-        *((part.shape, hashlib.sha1(part.tobytes(), usedforsecurity=False).digest()) for part in parts),
-    )
-    found = known[key] = known.pop(key) if key in known else build()
-    for oldest in list(known)[:-_KEPT]:
-        known.pop(oldest, None)
-    return found
-
-
-def units_of(full: FullFit, *, bounded: bool) -> Units:
-    """If `bounded`, the caller allows for what faint rows hide."""
-    clusters = full.design.errors.clusters
-    if clusters is not None and not clusters.any():
-        raise NotApplicableError(
-            "The robust calibration needs several clusters, and the fit has one. Check its groups."
-        )
-    return _shared(full, "units", [np.array([bounded])], lambda: Units(full.residualizer, clusters, _FAINT * bounded))
+def _shared(full: FullFit, name: str, inputs: list[np.ndarray], build: Callable[[], T]) -> T:
+    """The methods of one summary share a decomposition, and with it what follows from the groups and these inputs."""
+    memo = {} if full.geometry is None else full.geometry.memo
+    parts = (full.design.dependence.groups(full.design.nobs), *inputs)
+    key = (name, *(hashlib.sha1(part.tobytes(), usedforsecurity=False).digest() for part in parts))
+    if key not in memo:
+        memo[key] = build()
+    return memo[key]
 
 
 @dataclass(frozen=True)
@@ -80,7 +68,7 @@ class Guarded:
 
 @dataclass(frozen=True, eq=False)
 class Corrected:
-    """The bias and the variance of ‖F'y‖², with F = Q @ root, in units where σ̂ = 1."""
+    """The bias and the variance of a squared length y'Ay, in units where σ̂ = 1."""
 
     full: FullFit
     form: UnbiasedForm
@@ -90,23 +78,41 @@ class Corrected:
 
     @classmethod
     def of(cls, full: FullFit, root: FloatArray) -> "Corrected":
-        """`root` has a row for each of the last columns of Q."""
-        units, design = units_of(full, bounded=True), full.design
-        note_autocorrelation(design, full.resid, full.residualizer)
-        if units.clusters is not None and units.clusters.max() + 1 < FEW_UNITS:
-            design.notes.warn(f"With only {units.clusters.max() + 1} clusters, a robust interval may cover too rarely.")
-        root, resid = (
-            np.pad(root, ((units.basis.shape[1] - len(root), 0), (0, 0))),
-            full.resid / math.sqrt(full.variance),
-        )
-        form = _shared(full, "form", [root], lambda: UnbiasedForm(units, root))
-        covariance = _shared(full, "covariance", [resid], lambda: units.covariance(resid))
+        """Of ‖F'y‖² with F = Q @ root, where `root` has a row for each of the last columns of Q."""
+        return cls._of(full, full.residualizer, [root], lambda units: FactorForm(units, root))
 
-        def spread_and_parts() -> tuple[Spread, FloatArray]:
-            spread = form.spread(covariance)
-            return spread, form.variances(spread, spread)
+    @classmethod
+    def of_fitted(cls, full: FullFit, beyond: Residualizer | None) -> "Corrected":
+        """Of the sum of squares that the model fits, or that it fits `beyond` some controls."""
+        design, whole = full.design, full.residualizer
+        if not whole.factors or (beyond is not None and not isinstance(full.geometry, Projection)):
+            return cls.of(full, np.eye(whole.rank if beyond is None else len(full.scores)))
+        key = [np.array([beyond is None])]
+        if pair_count(members_of(design.dependence.groups(design.nobs))) <= design.nobs * whole.rank:
+            return cls._of(full, whole, key, lambda units: ProjectionForm(units, whole, beyond, design.y), in_full=True)
+        dense = whole.dense()  # With few effects and large clusters, their basis is the smaller.
+        root = np.eye(dense.rank) if beyond is None else beyond.remove(dense.basis.T) @ dense.basis
+        return cls._of(full, dense, key, lambda units: FactorForm(units, root))
 
-        return cls(full, form, *_shared(full, "spread", [root, resid], spread_and_parts))
+    @classmethod
+    def _of(
+        cls,
+        full: FullFit,
+        whole: Residualizer,
+        key: list[np.ndarray],
+        build: Callable[[Units], UnbiasedForm],
+        in_full: bool = False,
+    ) -> "Corrected":
+        design, resid = full.design, full.resid / math.sqrt(full.variance)
+        if design.dependence.dependent:
+            design.dependence.require_units(design.controls, design.notes, "a robust interval may cover too rarely")
+        design.dependence.check_residuals(full.resid, full.residualizer, None, design.notes)
+        groups, size = design.dependence.groups(design.nobs), np.array([*whole.basis.shape, in_full])
+        units = _shared(full, "units", [size], lambda: Units(whole, groups, _DAMPING, in_full))
+        form = _shared(full, "form", key, lambda: build(units))
+        covariance = _shared(full, "covariance", [size, resid], lambda: units.covariance(resid))
+        spread = _shared(full, "spread", [*key, resid], lambda: form.spread(covariance))
+        return cls(full, form, spread, _shared(full, "parts", [*key, resid], lambda: form.variances(spread)))
 
     @property
     def bias(self) -> float:
@@ -115,7 +121,7 @@ class Corrected:
 
     @cached_property
     def hollow(self) -> Guarded:
-        """The variance of the hollow part, and an allowance for the bias that faint rows may hide.
+        """The variance of the hollow part, and an allowance for the bias that rows of leverage near one may hide.
 
         Such a row's variance is at least zero. It is hardly above the square of its response, or above 4 / m, where
         its residual would show it.
@@ -123,26 +129,26 @@ class Corrected:
         full, form, units = self.full, self.form, self.form.units
         found = Guarded.of(self.parts, form.equal_variance)
         response = full.design.null_resid[:, None] / (full.scale * math.sqrt(full.variance))
-        most = np.minimum(units.turned(response)[:, 0] ** 2 + np.mean(response**2), 4 * units.roots**2)
+        most = np.minimum(units.rotated(response)[:, 0] ** 2 + np.mean(response**2), 4 * units.roots**2)
         above, below = (form.possible_bias(np.sqrt(variances)) for variances in (most, np.ones_like(most)))
         return Guarded(found.above + max(above, below) ** 2, found.below + below**2 / 4)
 
-    def margin(self, direction: FloatArray) -> float:
-        """What the variance of the scores along a direction is multiplied by for its own noise."""
-        units = self.form.units
-        weights = units.basis @ (self.form.root @ direction)[:, None]
-        parts = units.hollow.traces(units.hollow.outer(weights, weights), self.spread.errors)
-        floor = max(float(np.sum(weights**2)), 1e-300)
-        return Guarded.of(parts / floor, 1.0).below / max(float(parts.sum()) / floor, 1.0)
+    def along(self, vector: FloatArray) -> tuple[float, float]:
+        """The errors' variance along a vector of the model's space, at least one, and its factor for its own noise."""
+        hollow, weights = self.form.units.hollow, self.form.units.rotated(vector[:, None])
+        parts = hollow.traces(hollow.outer(weights, weights), self.spread.errors) / max(float(vector @ vector), 1e-300)
+        variance = max(float(parts.sum()), 1.0)
+        return variance, Guarded.of(parts, 1.0).below / variance
 
     def add_notes(self, variance: float) -> None:
         """`variance` is that of the whole estimate under equal variances, in the units of this form."""
         design, form = self.full.design, self.form
         if form.unidentified > _NOTABLE_BIAS * math.sqrt(variance):
             hidden = np.count_nonzero(form.units.levels == 0) > np.count_nonzero(self.full.residualizer.diagonal == 0)
-            note_unidentified(self.full, nested=bool(hidden) and form.units.clusters is not None)
+            nested = not form.units.hollow.singles and (hidden or isinstance(form, ProjectionForm))
+            note_unidentified(self.full, nested=bool(nested))
         levels = self.full.residualizer.diagonal
-        price = form.noise + (self.hollow.above - form.equal_variance) * (levels[levels > 0].min() < _FAINT)
+        price = form.noise + (self.hollow.above - form.equal_variance) * (levels[levels > 0].min() < _DAMPING)
         if price > (_NOTABLE_PRICE**2 - 1) * (variance - form.noise):
             rows = np.flatnonzero(levels)[np.argsort(levels[levels > 0])[:3]]
             design.notes.add(

@@ -8,17 +8,11 @@ estimated variance of the last two terms exceeds that law's.
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
-from ..calibration.block_diagonal import BlockDiagonal
-from ..calibration.leave_out import LeaveOut
 from ..calibration.pivot import Pivot, studentized, widened
 from ..calibration.r_squared import explained_tails
-from ..geometry.absorbed import too_large
-from ..geometry.clusters import members_of
-from ..geometry.full_fit import FullFit
+from ..question.full_fit import FullFit
 from .explained import Sums, gaussian_variance, strength_variance
-from .robust import Corrected, Guarded, note_unidentified
+from .robust import Corrected, Guarded
 from .shape import robust_kurtosis, signal_excess
 
 
@@ -37,36 +31,13 @@ class RobustSums:
 
     @classmethod
     def of(cls, full: FullFit, with_errors: bool) -> "RobustSums":
-        if full.design.whole is not None:
-            return cls._by_leaving_out(full)
-        corrected = Corrected.of(full, np.eye(len(full.scores)))
-        sums, scores = Sums.of(full, robust_kurtosis(full)), full.scores
-        along = float(scores @ corrected.spread.scores @ scores / (scores @ scores or 1.0))
-        along = max(along, 1.0) * corrected.margin(scores)
+        corrected, sums = Corrected.of_fitted(full, full.design.controls), Sums.of(full, robust_kurtosis(full))
+        along = math.prod(corrected.along(full.fitted))
         found = cls(sums, corrected.bias, corrected.hollow, corrected.form.noise, along, *signal_excess(full))
         inside = max(sums.estimate, 0.0)
         relative = gaussian_variance(sums, inside) if with_errors else strength_variance(sums, inside)
         corrected.add_notes(relative * sums.total_df**2 + found.noise)
         return found
-
-    @classmethod
-    def _by_leaving_out(cls, full: FullFit) -> "RobustSums":
-        """For absorbed effects, whose leverages are all that is known of P."""
-        design, sums, sigma = full.design, Sums.of(full, robust_kurtosis(full)), math.sqrt(full.variance)
-        if design.errors.clusters is not None:
-            raise too_large("With clusters, the variance explained", "variance_components() honours them.")
-        controls, whole, units = design.controls, full.residualizer, BlockDiagonal(members_of(design.nobs, None))
-        levels, leverages = whole.diagonal, controls.diagonal - whole.diagonal
-        y, fitted = design.y / (full.scale * sigma), (design.null_resid / full.scale - full.resid) / sigma
-        leave_out = LeaveOut(units, levels, lambda x: whole.remove(x.T).T, y, whole.basis[:, 0])
-        form = leave_out.form(lambda x: (controls.remove(x.T) - whole.remove(x.T)).T, leverages)
-        if (assumed := float(leverages[levels == 0].sum())) > 0.25 * sums.total_df * sums.null_sd:
-            note_unidentified(full, nested=False)
-        bias = max(leave_out.bias(form) + assumed, 0.0)
-        variance, trace = (float(part[0, 0]) for part in leave_out.covariance([form]))
-        along = max(float(fitted**2 @ whole.leveled(full.resid / sigma) ** 2) / (float(fitted @ fitted) or 1.0), 1.0)
-        hollow = max(variance - 4 * along * max(sums.explained - bias, 0.0), trace, (sums.total_df * sums.null_sd) ** 2)
-        return cls(sums, bias, Guarded(hollow, hollow), 0.0, along, *signal_excess(full))
 
     @property
     def strength(self) -> float:

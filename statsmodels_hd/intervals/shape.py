@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..geometry.full_fit import FullFit
 from ..geometry.rank import norm
+from ..question.full_fit import FullFit
 
 # These two were chosen by simulation, for coverage under t5 and exponential errors at little cost under normal ones.
 _SHRINKAGE = 0.3
@@ -41,11 +41,10 @@ class ErrorKurtosis:
 
 def robust_kurtosis(full: FullFit) -> ErrorKurtosis:
     """The same, with squares summed within clusters, and more cautious the fewer units carry the fourth moment."""
-    rows, clusters = ErrorKurtosis.of(full), full.design.errors.clusters
+    rows, groups = ErrorKurtosis.of(full), full.design.dependence.groups(full.design.nobs)
     m, squares = full.residualizer.diagonal, full.resid**2 / full.variance
-    plain, cautious, excess = rows.plain, rows.cautious, squares - m
-    if clusters is not None:
-        excess = np.bincount(clusters, excess).astype(float)
+    plain, cautious, excess = rows.plain, rows.cautious, np.bincount(groups, squares - m).astype(float)
+    if len(excess) < len(m):
         shared = (float(excess @ excess) / float(m @ m) - 2) / float(m.mean())
         plain, cautious = max(plain, shared), max(cautious, shared * (1 + _SMALL_SAMPLE / len(excess)))
     carriers = float(excess @ excess) ** 2 / (float(np.sum(np.square(excess**2))) or 1.0)
@@ -56,20 +55,20 @@ def signal_excess(full: FullFit) -> tuple[float, float]:
     """What clusters add to the relative variance of μ², and what a negative covariance of μ² and ε² adds. Neither is
     below zero, and each counts for the share of the fitted values that is signal.
     """
-    design = full.design
-    fitted, m = design.null_resid / full.scale - full.resid, full.residualizer.diagonal
-    signal = fitted**2 / (np.mean(fitted**2) or 1.0) - 1
-    errors, shared = full.resid**2 / np.mean(full.resid**2) - m / m.mean(), 0.0
-    if (clusters := design.errors.clusters) is not None:
-        within, signal, errors = signal @ signal, np.bincount(clusters, signal), np.bincount(clusters, errors)
-        shared = max(float(signal @ signal - within), 0.0) / design.nobs
+    design, m = full.design, full.residualizer.diagonal
+    groups, by_row = design.dependence.groups(design.nobs), full.fitted**2 / (np.mean(full.fitted**2) or 1.0) - 1
+    signal, errors = (
+        np.bincount(groups, by_row),
+        np.bincount(groups, full.resid**2 / np.mean(full.resid**2) - m / m.mean()),
+    )
+    shared = max(float(signal @ signal - by_row @ by_row), 0.0) / design.nobs
     return shared, max(-2 * float(signal @ errors), 0.0) / design.nobs
 
 
 def signal_cumulant(full: FullFit, error_kurtosis: float) -> float:
     """The fourth cumulant of the signal over σ⁴, from that of the fitted values less the errors' part in them."""
     design = full.design
-    fitted = (design.null_resid / full.scale - full.resid) / np.sqrt(full.variance)
+    fitted = full.fitted / np.sqrt(full.variance)
     leverage = design.controls.diagonal - full.residualizer.diagonal
     squares, n = fitted**2, design.nobs
     # The heavier the tails, the more a sample understates them.

@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 
 from ..calibration.pivot import Pivot
-from ..geometry.design import Design
-from ..geometry.full_fit import FullFit
+from ..question.design import Design
+from ..question.full_fit import FullFit
 from ..results.intervals import HDIntervalResult, Scale
 from ..shared.arguments import check_choice
 from ..shared.messages import NotApplicableError
@@ -39,15 +39,13 @@ METHODS = ("auto", "guo-cheng", *_WITHOUT_FIT)
 
 
 def _assumptions(full: FullFit, options: IntervalOptions) -> str:
-    errors = full.design.errors.independence if options.robust else EQUAL_VARIANCE
+    errors = full.design.dependence.assumption if options.robust else EQUAL_VARIANCE
     return f"{errors}, and rows drawn at random from one population" + f"; {PUBLISHED}" * options.published
 
 
 def _automatic(design: Design) -> str:
     """Least squares, unless it has no residuals, or only the few that duplicate rows leave in a wide design."""
-    if design.whole is not None:
-        return "guo-cheng"
-    geometry = design.geometry()
+    geometry = design.span()
     spare = geometry.df - geometry.rank
     return "guo-cheng" if geometry.ncols < geometry.df or spare >= 0.1 * geometry.df else "reml"
 
@@ -56,8 +54,7 @@ def share_interval(design: Design, options: IntervalOptions, method: str, *, as_
     """The fraction of variance explained ρ, or if `as_ratio` the signal-to-noise ratio ρ / (1 - ρ)."""
     check_choice(method, "method", METHODS)
     method = _automatic(design) if method == "auto" else method
-    if design.whole is None:
-        wide_checks.note_duplicates(design, design.geometry())
+    wide_checks.note_duplicates(design, design.span())
     from_fraction = Scale("odds" if as_ratio else "linear")
     pivot: Pivot
     if method == "guo-cheng":
@@ -113,9 +110,7 @@ def share_interval(design: Design, options: IntervalOptions, method: str, *, as_
 
 def strength_interval(design: Design, options: IntervalOptions) -> HDIntervalResult:
     """The signal strength η = β'Σβ."""
-    if design.whole is None:
-        design.geometry()
-    full = options.least_squares(design, "signal_strength_ci")
+    full = options.least_squares(design, "signal_strength_ci", design.span())
     pivot: Pivot
     if options.published:
         pivot = explained.published_pivots(full)[1]

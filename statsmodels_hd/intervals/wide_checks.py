@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import stats
 
-from ..geometry.design import Design
 from ..geometry.spectrum import Geometry
+from ..question.design import Design
 from ..shared.memory import slices
 from ..shared.messages import listing, plural
 from .wide import Spectrum

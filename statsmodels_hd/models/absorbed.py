@@ -18,7 +18,7 @@ from ..data.numeric import numeric_pair, require_unique
 from ..data.rows import Rows, read_variables
 from ..geometry.absorbed import AbsorbedResidualizer
 from ..geometry.block import Block, UnusableColumnError
-from ..geometry.design import geometry_of
+from ..geometry.choice import geometry_of
 from ..geometry.effects import Effects
 from ..geometry.spectrum import Coefficients, Geometry
 from ..reading.absorbed import describe_factors

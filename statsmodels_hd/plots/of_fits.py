@@ -10,9 +10,10 @@ import pandas as pd
 from scipy import stats
 
 from ..api.coefficients import hd_column_test
-from ..calibration.resampling import batch_sizes
+from ..calibration.draws import FunctionDraws
 from ..heteroscedasticity.residuals import residual_fit
-from ..reading.request import Request, linear_design
+from ..question.applicability import LINEAR
+from ..reading.request import Request
 from ..shared.arguments import check_count, check_flag, check_rng
 from ..shared.types import BlockLike, CellsLike, Fitted, FloatArray, Seed, Selection
 from .canvas import DATA, MARK, NULL, OTHER, axes, finish, text
@@ -91,11 +92,11 @@ def plot_spectrum(
         Where to draw.
     """
     request = Request(results, add=add, cells=cells)
-    design = request.design(*request.split(terms, controls))
+    design = request.design_for(terms, controls)
     seen = [part.observed(check_flag(standardize, "standardize")) for part in design.parts]
     geometry, ax = seen[0].geometry, axes(ax)
     counts = np.arange(geometry.rank + 1)
-    if request.fit.limits is None:
+    if request.fit.kind is LINEAR:
         band = stats.beta.ppf([[0.025], [0.975]], counts / 2 + 1e-9, (geometry.df - counts) / 2 + 1e-9)
         ax.fill_between(counts, *band, color=NULL, linewidth=0, label="No signal: 95% band under normal errors")
     else:
@@ -123,7 +124,7 @@ def plot_squared_residuals(results: Fitted, *, n_resamples: int = 999, rng: Seed
     ax : matplotlib Axes, optional
         Where to draw.
     """
-    design = linear_design(Request(results), "plot_squared_residuals")
+    design = Request(results, "het_test_cvt").design_for()
     full, generator = residual_fit(design, "plot_squared_residuals"), check_rng(rng)
     rows = np.flatnonzero(full.residualizer.diagonal)
     # With many rows, all of the largest are shown and a sample of the rest.
@@ -133,9 +134,9 @@ def plot_squared_residuals(results: Fitted, *, n_resamples: int = 999, rng: Seed
         squares = np.sort(resid[..., rows] ** 2)
         return squares[..., ranks] / squares.mean(axis=-1, keepdims=True)
 
-    sizes = batch_sizes(check_count(n_resamples, "n_resamples"), design.nobs)
-    draws = [ordered(full.residualizer.remove(generator.standard_normal((size, design.nobs)))) for size in sizes]
-    low, middle, high = np.quantile(np.vstack(draws), [0.025, 0.5, 0.975], axis=0)
+    draws = FunctionDraws(lambda _, z: ordered(full.residualizer.remove(z)), design.nobs, n_normals=design.nobs)
+    curves = draws.sample(check_count(n_resamples, "n_resamples"), generator)[:, 0]
+    low, middle, high = np.quantile(curves, [0.025, 0.5, 0.975], axis=0)
     squares, ax = ordered(full.resid), axes(ax)
     ax.fill_between(middle, low, high, color=NULL, linewidth=0, label="95% pointwise envelope")
     ax.plot(middle, middle, color="0.3", linewidth=1)

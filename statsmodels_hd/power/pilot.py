@@ -13,10 +13,11 @@ from ..api.options import read_test
 from ..coefficients.global_test import global_test
 from ..coefficients.statistic import require_spread
 from ..coefficients.wang_xu import WangXu
-from ..geometry.design import Design
 from ..geometry.rank import norm
 from ..geometry.spectrum import Geometry
-from ..reading.request import Request, linear_design
+from ..question.applicability import require_model
+from ..question.design import Design, NullModel
+from ..reading.request import Request
 from ..shared.arguments import check_coefficients, check_count, check_flag, check_rng
 from ..shared.messages import NotApplicableError, QuietNotes
 from ..shared.progress import Progress
@@ -40,13 +41,14 @@ class _OnDesign(HDPower):
         direction: CoefficientsLike | None,
         standardize: bool,
     ) -> None:
-        self._design = design = linear_design(request, type(self).__name__, terms, controls)
+        require_model(type(self).__name__, request.fit.kind, type(request.fit.model).__name__)
+        self._design = design = request.design_for(terms, controls)
         self._standardize = check_flag(standardize, "standardize")
         self._direction = None if direction is None else check_coefficients(direction, design.names, "direction")
         design.geometry(standardize)
         self._own_nobs = n = design.nobs
         tall = n >= _ROWS_TO_REPEAT * (design.controls.rank + len(design.names))
-        self._nobs_range = (n, n) if design.errors.dependent else (design.controls.rank + 4, 100 * n if tall else n)
+        self._nobs_range = (n, n) if design.dependence.dependent else (design.controls.rank + 4, 100 * n if tall else n)
 
     def _describe_range(self) -> str:
         return (
@@ -174,12 +176,14 @@ class SimulatedPower(_OnDesign):
         n_resamples: int = 399,
         rng: Seed = 0,
     ) -> None:
-        request, self._options = read_test(results, add, cells, method, calibration, standardize, n_resamples, rng)
+        request, self._options = read_test(
+            "hd_global_test", results, add, cells, method, calibration, standardize, n_resamples, rng
+        )
         super().__init__(request, terms, controls, direction, self._options.standardize)
-        if errors is None and request.fit.errors.robust:
+        if errors is None and request.fit.dependence.robust:
             request.notes.warn(
-                f"The fit has cov_type={request.fit.errors.cov_type!r}, but the simulated errors are independent with "
-                "equal variance. Pass errors= to simulate others."
+                f"The fit has cov_type={request.fit.dependence.cov_type!r}, but the simulated errors are "
+                "independent with equal variance. Pass errors= to simulate others."
             )
         self._errors = errors or (lambda rng, nobs: rng.standard_normal(nobs))
         self._seeds = check_rng(rng).integers(2**63, size=check_count(n_simulations, "n_simulations"))
@@ -201,6 +205,8 @@ class SimulatedPower(_OnDesign):
                 signal = geometry.fitted(np.sqrt(geometry.eigenvalues) * rng.standard_normal(geometry.rank))
             y = math.sqrt(effect_size * geometry.df) / norm(signal) * signal + errors
             with bar.covering():
-                rejections += global_test(replace(design, y=y, steps=None), replace(options, rng=rng)).pvalue <= alpha
+                rejections += (
+                    global_test(replace(design, y=y, model=NullModel()), replace(options, rng=rng)).pvalue <= alpha
+                )
             bar.advance(1)
         return rejections / len(self._seeds)

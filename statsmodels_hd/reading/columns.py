@@ -42,7 +42,7 @@ class Columns:
     # The absorbed factors whose dummies are among them.
     factors: tuple[Hashable, ...] = ()
     # The decompositions of an added block given the whole model, which calls with the same Columns share.
-    geometries: dict[bool, Geometry] = field(default_factory=dict)
+    geometries: dict[Hashable, Geometry] = field(default_factory=dict)
 
     def take(self, chosen: IntArray) -> "Columns":
         positions = None if self.positions is None else self.positions[chosen]

@@ -1,7 +1,6 @@
 """Absorbed factors as controls, as the block that is tested, or as the terms whose variances are measured."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,21 +9,15 @@ from scipy import sparse
 from ..data.labels import largest_first
 from ..geometry import absorbed
 from ..geometry.block import Block, as_piece
-from ..geometry.design import Panel
 from ..geometry.effects import Effects, dummies
 from ..geometry.rank import norm, precision_of
 from ..geometry.residualizer import Residualizer
+from ..question.panel import Panel
 from ..shared.memory import require
 from ..shared.messages import NotApplicableError, Notes
 from ..shared.types import FloatArray, IntArray, Selection
 from .columns import Columns, as_list
 from .fit import Fit
-
-
-def large_factors(fit: Fit) -> list[Hashable]:
-    """Those whose dummies are too many to be a block."""
-    levels = sum(len(factor.levels) for factor in fit.factors.values())
-    return list(fit.factors) if fit.nobs * levels > absorbed.DENSE_FLOATS else []
 
 
 def residualizer(fit: Fit, columns: FloatArray, has_level: bool, factors: Sequence[Hashable]) -> Residualizer:
@@ -66,12 +59,8 @@ def read_panel(fit: Fit, model: Columns, terms: Selection, notes: Notes) -> Pane
 
     The rows are sorted by their values, so that seeded probes meet the same rows in whatever order they came.
     """
-    if fit.limits is not None or (fit.whitener is not None and fit.whitener.ndim == 2):
+    if fit.whitener is not None and fit.whitener.ndim == 2:
         raise NotApplicableError("variance_components is defined for linear models with independent rows: OLS and WLS.")
-    if fit.errors.serial or fit.errors.unsupported:
-        raise NotApplicableError(
-            f"variance_components does not honour cov_type={fit.errors.cov_type!r}. Cluster by one set of groups."
-        )
     items = as_list(terms)
     if not items:
         raise ValueError("terms is empty. Name one or more absorbed factors or formula terms.")
@@ -92,10 +81,14 @@ def read_panel(fit: Fit, model: Columns, terms: Selection, notes: Notes) -> Pane
         if not varying[own].any():
             raise ValueError(f"terms names {item!r}, which is constant and so has no variance.")
         positions[item] = effects.spans[-1][np.cumsum(varying)[own[varying[own]]] - 1]
-    errors = fit.errors
-    if errors.clusters is not None:
-        errors = replace(errors, clusters=pd.factorize(errors.clusters[rows])[0])
     factors = {name: each[rows] for name, each in zip(names, codes, strict=True)}
     return Panel(
-        fit.response, (fit.endog * root)[rows], effects, factors, positions, fit.row_labels[rows], errors, notes
+        fit.response,
+        (fit.endog * root)[rows],
+        effects,
+        factors,
+        positions,
+        fit.row_labels[rows],
+        fit.dependence.on_rows(rows),
+        notes,
     )

@@ -13,10 +13,15 @@ from ..data.labels import Factor
 from ..data.numeric import as_numbers, check_labels, require_unique
 from ..data.rows import Rows, read_variables
 from ..data.terms import warn_of_bar
-from ..geometry.design import Design, ErrorModel, Limits
+from ..dependence.autoregressive import Autoregressive
+from ..dependence.base import Dependence
+from ..dependence.clustered import Clustered
+from ..dependence.independent import Independent, Unmodelled
 from ..geometry.effects import Effects
 from ..geometry.residualizer import Residualizer
 from ..geometry.spectrum import Geometry
+from ..question.applicability import LINEAR, SEVERAL, Model
+from ..question.design import Design
 from ..shared.messages import listing, plural
 from ..shared.types import FloatArray, IntArray
 from .source import Source
@@ -25,12 +30,9 @@ from .source import Source
 class Fit:
     """The adapter of OLS, and the base of the others. Its rows are the model's, less any of weight zero."""
 
-    generalized: ClassVar[bool] = False
-    several: ClassVar[bool] = False
+    kind: ClassVar[Model] = LINEAR
     # Whether the model has a level of its own, in place of an intercept.
     has_baseline: ClassVar[bool] = False
-    # None for a linear model of one response, which has every method.
-    limits: ClassVar[Limits | None] = None
     # How to declare dependent errors in this kind of model.
     declare: ClassVar[str] = (
         "For groups of rows, refit with cov_type='cluster' and cov_kwds={'groups': groups}; for one time series, with "
@@ -42,11 +44,11 @@ class Fit:
         # What every call on this fit has to warn of, which `check` finds.
         self.warnings: list[str] = []
         # The controls and their decompositions for each split of the columns, which the methods of one summary share.
-        self.splits: dict[Hashable, tuple[Residualizer, dict[bool, Geometry]]] = {}
+        self.splits: dict[Hashable, tuple[Residualizer, dict[Hashable, Geometry]]] = {}
 
     def check(self) -> None:
         """Refuse what this kind of model allows and the methods do not."""
-        if np.ndim(self.model.endog) != 1 and not self.several:
+        if np.ndim(self.model.endog) != 1 and self.kind is not SEVERAL:
             raise ValueError(f"The fit has {self.model.endog.shape[1]} responses. Fit them by OLS, or one at a time.")
         if np.ma.is_masked(self.model.data.orig_endog) or np.ma.is_masked(self.model.data.orig_exog):
             raise ValueError(
@@ -55,7 +57,7 @@ class Fit:
             )
         if self.weights is not None and not (np.isfinite(self.weights) & (self.weights >= 0)).all():
             raise ValueError("The fit's weights must be finite and not negative. Correct them and fit again.")
-        if self.errors.cov_type.startswith("fixed"):
+        if self.dependence.cov_type.startswith("fixed"):
             self.warnings.append(
                 "The fit has a fixed scale, which these methods do not use: they estimate the errors' variance from "
                 "the residuals. For a known variance, use the fit's own t_test() and wald_test()."
@@ -150,7 +152,11 @@ class Fit:
     def _exog_names(self) -> list[Hashable]:
         """To name the columns of an array, statsmodels takes all their variances. Most need no second look."""
         data, exog = self.model.data, self.model.exog
-        if type(data.orig_exog) is not np.ndarray or "xnames" in getattr(data, "_cache", ["xnames"]) or self.limits:
+        if (
+            type(data.orig_exog) is not np.ndarray
+            or "xnames" in getattr(data, "_cache", ["xnames"])
+            or self.kind is not LINEAR
+        ):
             return self.model.exog_names
         flat = np.flatnonzero((exog[:64] == exog[0]).all(axis=0))
         constant = flat[exog[:, flat].var(axis=0) == 0][:1]
@@ -183,21 +189,17 @@ class Fit:
         return frame
 
     @cached_property
-    def errors(self) -> ErrorModel:
+    def dependence(self) -> Dependence:
         cov_type = str(getattr(self.results, "cov_type", "nonrobust"))
         kind = cov_type.lower()
-        if kind in ("nonrobust", "fixed scale", "fixed_scale"):
+        if kind in ("nonrobust", "fixed scale", "fixed_scale", "hc0", "hc1", "hc2", "hc3"):
             return self.independent(cov_type)
-        if kind in ("hc0", "hc1", "hc2", "hc3"):
-            return self.independent(cov_type, robust=True)
-        if kind == "hac":
-            return ErrorModel(cov_type, robust=True, serial=True)
         if kind.startswith("cluster"):
             return self.clustered(cov_type, self.results.cov_kwds["groups"])
-        return ErrorModel(cov_type, robust=True, unsupported=True)
+        return Autoregressive(cov_type) if kind == "hac" else Unmodelled(cov_type)
 
-    def independent(self, cov_type: str = "nonrobust", robust: bool = False) -> ErrorModel:
-        return ErrorModel(cov_type, robust, sorted=self._sorted_by_response(), declare=self.declare)
+    def independent(self, cov_type: str = "nonrobust") -> Dependence:
+        return Independent(cov_type, "" if self._sorted_by_response() else self.declare)
 
     def _sorted_by_response(self) -> bool:
         """Also within groups. A growing time series is told from that by dates, or by a regressor that grows too."""
@@ -209,11 +211,11 @@ class Fit:
         rising = np.sign(np.diff(self.exog[:1000].astype(float), axis=0)).mean(axis=0)
         return not (np.abs(rising) > 0.5).any()
 
-    def clustered(self, cov_type: str, groups: Any) -> ErrorModel:
+    def clustered(self, cov_type: str, groups: Any) -> Dependence:
         """statsmodels has taken the groups in the order given, and an index says what the user meant."""
         by_position = self.variables(getattr(groups, "values", groups), "groups")
         if by_position.shape[1] > 1:
-            return ErrorModel("cluster (two-way)", robust=True, unsupported=True)
+            return Unmodelled("cluster (two-way)")
         clusters = given = Factor.of(by_position.iloc[:, 0])
         with suppress(ValueError):  # An index that is not the fit's at all can only have been meant by position.
             clusters = Factor.of(self.variables(groups, "groups").iloc[:, 0])
@@ -223,4 +225,4 @@ class Fit:
                 "but statsmodels took them by position for its own standard errors. Refit with groups in the order of "
                 "the data."
             )
-        return ErrorModel(cov_type, robust=True, clusters=clusters.codes, labels=clusters.levels)
+        return Clustered(cov_type, codes=clusters.codes, labels=clusters.levels)

@@ -11,8 +11,10 @@ from scipy import optimize
 from statsmodels.genmod import families
 from statsmodels.genmod.generalized_linear_model import GLM
 
-from ..geometry.design import Design, Limits
+from ..dependence.law import Marginals
 from ..geometry.rank import norm
+from ..question.applicability import GENERALIZED
+from ..question.design import Design, NullModel
 from ..shared.memory import require
 from ..shared.messages import NotApplicableError, QuietNotes
 from ..shared.types import BoolArray, FloatArray
@@ -32,8 +34,7 @@ class NullFit(NamedTuple):
 
 
 class GLMFit(Fit):
-    generalized = True
-    limits = Limits("a generalized linear model", ("asymptotic", "wild"))
+    kind = GENERALIZED
 
     def check(self) -> None:
         super().check()
@@ -178,15 +179,14 @@ def _weighted(design: Design, null: NullFit, weights: FloatArray, published: boo
             )
         precision = root = np.ones(len(means))
     largest = float(np.abs(root).max())
-    root = root / largest
+    root, steps = root / largest, design.model.marginals.steps
+    marginals = Marginals(None if steps is None else steps * precision, means)
     return replace(
         design,
         y=(design.y - means) * precision,
         controls=design.controls.weighted(root),
         block=replace(design.block, whitener=root),
-        family=type(family).__name__,
-        means=means,
-        link_unit=1 / largest,
-        steps=None if design.steps is None else design.steps * precision,
+        model=NullModel(type(family).__name__, marginals, 1 / largest),
+        offset=None,
         geometries={},
     )

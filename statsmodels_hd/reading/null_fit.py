@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry.design import Design
+from ..question.design import Design
 from ..shared.messages import NotApplicableError, listing, plural
 from ..shared.types import BoolArray, FloatArray
 

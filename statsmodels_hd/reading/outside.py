@@ -10,7 +10,7 @@ from ..data.numeric import numeric_table, require_unique
 from ..data.rows import match_rows
 from ..geometry.block import Block
 from ..geometry.chunked import ChunkedBlock, is_dask_array, plain, with_plain_chunks
-from ..geometry.design import Cells
+from ..question.design import Cells
 from ..shared.types import BlockLike, CellsLike, IntArray
 from .added_terms import added_terms
 from .columns import Columns

@@ -6,7 +6,7 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
-from ..geometry.design import Design
+from ..question.design import Design
 from ..shared.messages import listing
 from ..shared.types import IntArray, Selection
 from .columns import Columns, as_list

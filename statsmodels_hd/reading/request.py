@@ -6,13 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
+from ..dependence.law import Marginals
 from ..geometry.block import Block, as_piece
-from ..geometry.design import Design, binary_steps
+from ..geometry.projection import Projection
 from ..geometry.residualizer import Residualizer
 from ..geometry.spectrum import Emphasis, Geometry
+from ..question import applicability
+from ..question.design import PROJECTION, Design, NullModel
 from ..shared.arguments import check_coefficients
 from ..shared.memory import require
-from ..shared.messages import NotApplicableError, Notes, listing, plural
+from ..shared.messages import Notes, listing, plural
 from ..shared.types import BlockLike, BoolArray, CellsLike, CoefficientsLike, Fitted, FloatArray, IntArray, Selection
 from . import factors
 from .adapters import read_fit
@@ -24,22 +27,26 @@ from .outside import read_block, read_cells
 class Request:
     """One call on one fit: it resolves the arguments, and makes a Design for any split into tested and kept.
 
-    If `published`, a generalized linear model is treated as Lan, Wang and Tsai treat it. If `impute`, the gaps of an
-    added block are read as their columns' means.
+    `method` is refused unless it applies to the fit. With `calibration` "asymptotic", a generalized linear model is
+    treated as Lan, Wang and Tsai treat it. If `impute`, the gaps of an added block are read as their columns' means.
     """
 
     def __init__(
         self,
         results: Fitted,
+        method: str | None = None,
         *,
         add: BlockLike | Columns | None = None,
         cells: CellsLike = None,
-        published: bool = False,
+        calibration: str = "auto",
         impute: bool = False,
         argument: str = "results",
     ) -> None:
         self.fit = fit = read_fit(results, argument)
-        self.notes, self.published = Notes(fit.notes), published
+        self.notes, self.published = Notes(fit.notes), calibration == "asymptotic"
+        if method is not None:
+            insisted = calibration not in ("auto", "robust")
+            applicability.check(method, fit.kind, type(fit.model).__name__, fit.dependence, self.notes, insisted)
         self.model = Columns(Block(fit.exog), fit.names, fit.terms, positions=np.arange(len(fit.names)))
         self.constant = constant_columns(fit.exog)
         self.has_level = bool(fit.factors or fit.has_baseline)
@@ -78,10 +85,10 @@ class Request:
             self.notes.add("The model's columns add up to a constant, which is kept as an intercept.")
         elif not (self.constant.any() or self.has_level) and self.cells is None:
             self.notes.add("The model has no intercept, so a mean other than zero counts as signal.")
-        if rows is not None and fit.errors.clusters is None and np.bincount(rows).max() > 1:
+        if rows is not None and not fit.dependence.dependent and np.bincount(rows).max() > 1:
             self.notes.warn(
                 "Rows of add serve several rows of the fit, as for repeated visits, and the fit takes those as "
-                f"independent. If their errors are correlated the p-value is too small. {fit.declare.partition(';')[0]}"
+                f"independent. If their errors are correlated the p-value is too small. {fit.declare}"
             )
 
     def mask(self, selection: Selection, argument: str) -> BoolArray:
@@ -162,10 +169,7 @@ class Request:
         def residualizer(columns: BoolArray = others, names: Sequence[Hashable] = absorbed) -> Residualizer:
             return factors.residualizer(fit, self._control_columns(columns, also_kept), has_level, names)
 
-        large = set(tested.factors) & set(factors.large_factors(fit))
-        whole = residualizer(~self.constant, list(fit.factors)) if large else None
-        coefficients = check_coefficients(value, tested.names, "value")
-        geometries: dict[bool, Geometry]
+        geometries: dict[Hashable, Geometry]
         if self.added and tested is self.candidates and self.cells is None and also_kept is None:
             controls, geometries = residualizer(), tested.geometries
         elif tested.positions is None or also_kept is not None:
@@ -175,25 +179,29 @@ class Request:
             if key not in fit.splits:
                 fit.splits = {key: (residualizer(), {})}
             controls, geometries = fit.splits[key]
+        block = replace(tested.block, whitener=fit.whitener)
+        if tested.factors and (whole := residualizer(~self.constant, list(fit.factors))).factors:
+            geometries = geometries or {PROJECTION: Projection(block, controls, whole)}
         design = Design(
             response=fit.response,
             y=as_piece(fit.endog[:, None], fit.whitener)[:, 0],
             controls=controls,
             control_names=control_names,
-            block=replace(tested.block, whitener=fit.whitener),
+            block=block,
             names=tested.names,
             row_labels=fit.row_labels,
-            errors=fit.errors,
+            dependence=fit.dependence,
             cells=self.cells,
-            value=coefficients if coefficients.any() else None,
-            steps=binary_steps(fit.endog, fit.whitener),
+            model=NullModel(marginals=Marginals.of(fit.endog, fit.whitener)),
             added=self.added,
-            whole=whole,
             notes=Notes(self.notes),
             emphasis=emphasis,
             geometries=geometries if emphasis is None else {},
         )
-        return fit.linearized(design, self.published)
+        return fit.linearized(design.at(check_coefficients(value, tested.names, "value")), self.published)
+
+    def design_for(self, terms: Selection = None, controls: Selection = None) -> Design:
+        return self.design(*self.split(terms, controls))
 
     def _control_columns(self, kept: BoolArray, also_kept: Columns | None) -> FloatArray:
         parts = [self.fit.exog[:, kept]]
@@ -204,14 +212,3 @@ class Request:
             require(5 * self.fit.nobs * count, f"The means of {count} cells", "Use fewer cells.")
             parts.append(self.cells.codes[:, None] == np.arange(count))
         return np.hstack(parts, dtype=float)
-
-
-def linear_design(request: Request, method: str, terms: Selection = None, controls: Selection = None) -> Design:
-    """The design for a method that exists for linear models only."""
-    if request.fit.limits is not None:
-        model = request.fit.limits.model if request.fit.several else type(request.fit.model).__name__
-        raise NotApplicableError(
-            f"{method} is defined for linear models of one response (OLS, WLS, GLS), and not after {model}. "
-            "hd_global_test works there."
-        )
-    return request.design(*request.split(terms, controls))

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..data.frames import to_pandas
 from ..data.set_files import read_gmt, read_long_frame
-from ..geometry.design import Members
+from ..question.members import Members
 from ..shared.arguments import check_coefficients, check_count
 from ..shared.messages import Notes, listing, plural
 from ..shared.types import BoolArray, CoefficientsLike, FloatArray, IntArray, Selection, SetsLike

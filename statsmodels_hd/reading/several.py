@@ -6,7 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from ..geometry.design import Design, Limits, Response, binary_steps
+from ..dependence.law import Marginals
+from ..question.applicability import MULTINOMIAL, SEVERAL
+from ..question.design import Design, NullModel, Response
 from ..shared.memory import require
 from ..shared.messages import NotApplicableError, listing, plural
 from ..shared.types import FloatArray
@@ -20,8 +22,7 @@ def _with_responses(design: Design, responses: list[Response], label: str) -> De
 
 
 class SeveralFit(Fit):
-    limits = Limits("a fit of several responses", ("wild", "permutation"))
-    several = True
+    kind = SEVERAL
     declare = "statsmodels has no cov_type for several responses, so fit and test them one at a time, with one."
 
     @property
@@ -35,7 +36,7 @@ class SeveralFit(Fit):
     def linearized(self, design: Design, published: bool) -> Design:
         columns = np.array(self.model.endog, dtype=float).T
         responses = [
-            Response(str(name), y, design.controls, None, steps=binary_steps(y, None))
+            Response(str(name), y, design.controls, None, NullModel(marginals=Marginals.of(y, None)))
             for name, y in zip(self.model.endog_names, columns, strict=True)
         ]
         return _with_responses(design, responses, self.response)
@@ -44,8 +45,7 @@ class SeveralFit(Fit):
 class MultinomialFit(Fit):
     """Each class against the others is a binary response, whose chances are those of the null fit."""
 
-    generalized = True
-    limits = Limits("a multinomial model", ("wild",))
+    kind = MULTINOMIAL
     declare = (
         "For groups of rows, or long blocks of time, refit with cov_type='cluster' and cov_kwds={'groups': groups}."
     )
@@ -60,7 +60,7 @@ class MultinomialFit(Fit):
         return [self.model._ynames_map[at] for at in used], indicators[:, used]
 
     def linearized(self, design: Design, published: bool) -> Design:
-        if design.value is not None:
+        if design.offset is not None:
             raise NotApplicableError("value is not supported after MNLogit, where a column has a coefficient a class.")
         design.require_residual_df()
         labels, indicators = self.classes
@@ -79,19 +79,18 @@ class MultinomialFit(Fit):
                 f"{plural(int(partly.sum()), 'row')} ({listing(design.row_labels[partly])}), which hold no "
                 "information on those classes."
             )
-        # A coin falls into a row's own class first, and then into the others in turn.
+        # A row's uniform number falls into a row's own class first, and then into the others in turn.
         ends = np.cumsum(chances * (1 - indicators), axis=1) + np.sum(chances * indicators, axis=1, keepdims=True)
-        turns = np.rint((1 - ends).clip(0) * (1 - indicators) * (2.0**32 - 1)).astype(np.uint32)
+        offsets = np.rint((1 - ends).clip(0) * (1 - indicators) * (2.0**32 - 1)).astype(np.uint32)
         responses = []
         for at in range(len(labels) == 2, len(labels)):
             mean, y = chances[:, at].clip(1e-12, 1 - 1e-12), indicators[:, at]
             root = np.sqrt(mean * (1 - mean))
             resid, name = np.where(root**2 > IMPOSSIBLE, (y - mean) / root, 0.0), f"class {labels[at]}"
-            turn = turns[:, at] if len(labels) > 2 else None
-            responses.append(
-                Response(name, resid, design.controls.weighted(root), root, mean, (1 - 2 * y) / root, turn)
-            )
-        return replace(_with_responses(design, responses, self.response), family=f"{len(labels)} classes")
+            marginals = Marginals((1 - 2 * y) / root, mean, offsets[:, at] if len(labels) > 2 else None)
+            model = NullModel(f"{len(labels)} classes", marginals)
+            responses.append(Response(name, resid, design.controls.weighted(root), root, model))
+        return _with_responses(design, responses, self.response)
 
 
 def _null_chances(basis: FloatArray, indicators: FloatArray) -> tuple[FloatArray, bool]:

@@ -10,11 +10,14 @@ from statsmodels.genmod import families
 from statsmodels.genmod.generalized_linear_model import GLM
 
 from ..data.labels import Factor
+from ..dependence.base import Dependence
+from ..dependence.law import Marginals
 from ..geometry.absorbed import AbsorbedResidualizer
-from ..geometry.design import Design, ErrorModel, Limits
 from ..geometry.effects import Effects
 from ..geometry.rank import norm
 from ..geometry.residualizer import Residualizer
+from ..question.applicability import COX
+from ..question.design import Design, NullModel
 from ..shared.messages import NotApplicableError, plural
 from ..shared.types import FloatArray, IntArray
 from .fit import Fit
@@ -23,8 +26,7 @@ from .risk_sets import RiskSets
 
 
 class CoxFit(Fit):
-    generalized = has_baseline = True
-    limits = Limits("a Cox model", ("wild",))
+    kind, has_baseline = COX, True
     declare = "For groups of rows, refit with fit(groups=groups)."
 
     def check(self) -> None:
@@ -35,7 +37,7 @@ class CoxFit(Fit):
             raise NotApplicableError("The fit has no events: every time is censored. Check its status.")
 
     @cached_property
-    def errors(self) -> ErrorModel:
+    def dependence(self) -> Dependence:
         groups = getattr(self.results, "groups", self.model.groups)
         return self.independent() if groups is None else self.clustered("cluster", groups)
 
@@ -76,9 +78,8 @@ class CoxFit(Fit):
             else Residualizer.from_columns(columns, root),
             control_names=["the baseline hazard" + f"s of {count} strata" * bool(count > 1), *design.control_names[1:]],
             block=replace(design.block, whitener=root),
-            family="Cox",
-            means=chances,
-            steps=None,
+            model=NullModel("Cox", Marginals(means=chances)),
+            offset=None,
             geometries={},
         )
 

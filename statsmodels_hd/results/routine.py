@@ -9,10 +9,11 @@ SCORE = (
     "The score test asks whether the variance depends on the regressors, or on exog_het. Heavy tails alone do not "
     "make it reject, and it cannot see unequal variances that are unrelated to those columns."
 )
-NORMAL_LIMIT = "With this many rows, all but the most influential enter the draws by their normal limit."
+# Results stored by release 0.2 may have this one.
+_LIMIT = "With this many rows, all but the most influential"
 AT_FLOOR = "The p-value is at its floor"
 CUT = "The corrected estimate of the"
 
 
 def is_routine(note: str) -> bool:
-    return note.startswith((KURTOSIS, SCORE, NORMAL_LIMIT, AT_FLOOR, CUT))
+    return note.startswith((KURTOSIS, SCORE, _LIMIT, AT_FLOOR, CUT))

@@ -11,7 +11,7 @@ import statsmodels.formula.api as smf
 from scipy import sparse, special
 
 import statsmodels_hd as smhd
-from tests import data
+from tests import datasets
 from tests.tools import fit, with_intercept
 
 from . import peer
@@ -60,8 +60,8 @@ def wide():
 def riboflavin():
     y, x = gaussian(71, 4088)
     name = "71 x 4088"
-    if data.FOLDER.is_dir():
-        name, y, x = "riboflavin", data.read("riboflavin")["y"].to_numpy(), data.design("riboflavin")
+    if datasets.FOLDER.is_dir():
+        name, y, x = "riboflavin", datasets.read("riboflavin")["y"].to_numpy(), datasets.design("riboflavin")
     yield from against_peer({f"exact, {name}": time_test(y, x, **EXACT)}, y, x)
     permuted = time_test(y, x, method="lan-wang-tsai", calibration="permutation", n_resamples=9999)
     yield from against_peer({f"9999 permutations, {name}": permuted}, y, x, permutations=9999)

@@ -12,8 +12,8 @@ from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
 import statsmodels_hd as smhd
-from statsmodels_hd.calibration.pairs import Pairs
-from statsmodels_hd.calibration.saddlepoint import two_sided
+from statsmodels_hd.dependence.saddlepoint import two_sided
+from statsmodels_hd.dependence.two_point import TwoPoint
 from tests.studies import real_columns
 from tests.tools import assert_rate, factor_design, fit, repeated, with_intercept
 
@@ -54,7 +54,7 @@ def test_the_saddlepoint_against_enumeration(rng):
     weights, values = rng.normal(size=(16, 1)), rng.normal(size=16)
     sums = np.array(list(product((-1, 1), repeat=16))) @ (weights[:, 0] * values)
     points = np.quantile(np.abs(sums), [0.97, 0.99, 0.998])
-    found = two_sided(np.tile(weights, 3), Pairs.symmetric(values), points)
+    found = two_sided(np.tile(weights, 3), TwoPoint.symmetric(values), points)
     np.testing.assert_allclose(found, [0.03, 0.01, 0.002], rtol=0.15)
 
 

@@ -5,7 +5,7 @@ import pytest
 import statsmodels.api as sm
 
 from statsmodels_hd import HDWarning
-from statsmodels_hd.calibration import score_limit
+from statsmodels_hd.calibration import score_draws
 from tests.tools import Refit, assert_rate, carriers, factor_design, fit, null_errors, rejects, standardized
 
 
@@ -40,9 +40,10 @@ def test_normal_limit_agrees_with_drawing_every_row(rng, monkeypatch, clustered,
     options = {"cov_type": "cluster", "cov_kwds": {"groups": np.arange(8400) // 2}} if clustered else {}
     full = fit(noise.get(outcome, rng.normal(size=8400) * (1 + np.abs(x[:, 0]))), x, **options)
     limit = full.hd_global_test(n_resamples=4999)
-    monkeypatch.setattr(score_limit, "applies", lambda *_: False)
+    monkeypatch.setattr(score_draws, "FEWEST_UNITS", np.inf)
     drawn = full.hd_global_test(n_resamples=4999)
-    assert limit.notes != drawn.notes
+    assert limit.notes == drawn.notes
+    assert limit.member_pvalues != drawn.member_pvalues
     np.testing.assert_allclose(limit.components["pvalue"], drawn.components["pvalue"], atol=3 * 0.01)
 
 

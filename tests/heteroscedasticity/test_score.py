@@ -82,9 +82,10 @@ def test_limit_agrees_with_permuting_every_row(rng, monkeypatch, errors):
     x = np.column_stack([rng.standard_t(3, (10_000, 8)), np.arange(10_000) < 2])
     full = fit(ERRORS[errors](rng, 10_000), x)
     limit = full.het_test_score(n_resamples=3999)
-    monkeypatch.setattr(score_limit, "applies", lambda *_: False)
+    monkeypatch.setattr(score_limit, "FEWEST_ROWS", np.inf)
     permuted = full.het_test_score(n_resamples=3999)
-    assert limit.notes != permuted.notes
+    assert limit.notes == permuted.notes
+    assert limit.critical_value() != permuted.critical_value()
     for alpha in (0.5, 0.05):
         margin = 3 * np.sqrt(2 * alpha * (1 - alpha) / 3999)
         assert permuted.null.sf(limit.critical_value(alpha)) == pytest.approx(alpha, abs=margin)

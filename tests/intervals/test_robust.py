@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import statsmodels_hd as smhd
-from statsmodels_hd.calibration.unbiased_form import UnbiasedForm
-from statsmodels_hd.calibration.units import Units
+from statsmodels_hd.calibration.unbiased_form import FactorForm
 from statsmodels_hd.geometry.residualizer import Residualizer
+from statsmodels_hd.geometry.units import Units
 from tests.studies import real_robust, robust_price
 from tests.tools import assert_rate, covers, fit, repeated, residual_maker, with_intercept
 
@@ -48,7 +48,7 @@ def test_estimates_are_the_literal_unbiased_ones(rng, sizes):
 def test_the_variance_of_the_hollow_form_is_the_literal_trace(rng, size):
     residualizer, groups = Residualizer.from_columns(rng.standard_t(3, (45, 8))), np.arange(45) // size
     units, resid = Units(residualizer, groups), residualizer.remove(rng.normal(size=45) * np.arange(45))
-    form, covariance = UnbiasedForm(units, rng.normal(size=(8, 2))), units.covariance(resid)
+    form, covariance = FactorForm(units, rng.normal(size=(8, 2))), units.covariance(resid)
 
     def dense(flat):
         return units.hollow.times(flat, np.eye(45))
@@ -57,7 +57,7 @@ def test_the_variance_of_the_hollow_form_is_the_literal_trace(rng, size):
     hollow = factor @ factor.T - maker @ dense(form.d) @ maker
     assert np.abs(hollow[groups[:, None] == groups]).max() < 0.01 * np.abs(hollow).max()
     spread, product = form.spread(covariance), hollow @ dense(covariance)
-    assert form.variances(spread, spread).sum() == pytest.approx(2 * np.trace(product @ product))
+    assert form.variances(spread).sum() == pytest.approx(2 * np.trace(product @ product))
     assert form.equal_variance == pytest.approx(2 * np.sum(hollow**2))
 
 
@@ -71,7 +71,7 @@ def test_the_shortcut_for_slight_leverage_changes_little(rng, monkeypatch, size)
         return np.vstack([interval(full).conf_int() for interval in [*INTERVALS, smhd.coef_ci]])
 
     exact = bounds()
-    monkeypatch.setattr("statsmodels_hd.calibration.units._COSTLY", 0)
+    monkeypatch.setattr("statsmodels_hd.geometry.units.COSTLY", 0)
     assert 0 < np.max(np.abs(bounds() - exact) / np.diff(exact)) < 0.01
 
 
@@ -172,11 +172,11 @@ def test_the_shortcuts_of_large_designs_against_the_plain_formulas(rng, columns)
     x = rng.standard_t(5, (2100, columns))
     maker, resid = residual_maker(with_intercept(x)), rng.normal(size=2100)
     units = Units(Residualizer.from_columns(x, np.ones(2100)), None)
-    form = UnbiasedForm(units, np.eye(columns + 1)[:, 1:])
+    form = FactorForm(units, np.eye(columns + 1)[:, 1:])
     target, levels = np.eye(2100) - maker - 1 / 2100, np.diag(maker)
     d = np.linalg.solve(maker**2 + 1e-3 * np.diag(levels**2), np.diag(target))
     np.testing.assert_allclose(units.solve(np.diag(target)[None])[0], d, rtol=1e-3, atol=1e-6)
     hollow, spread = target - (maker * form.d) @ maker, form.spread(resid**2)
     np.fill_diagonal(hollow, 0)
-    assert form.variances(spread, spread).sum() == pytest.approx(2 * resid**2 @ hollow**2 @ resid**2, rel=1e-4)
+    assert form.variances(spread).sum() == pytest.approx(2 * resid**2 @ hollow**2 @ resid**2, rel=1e-4)
     assert Residualizer(units.basis).fourth_power_sum == pytest.approx(np.sum(maker**4), rel=1e-3)

@@ -12,7 +12,7 @@ import statsmodels.api as sm
 from statsmodels.iolib.summary import Summary
 
 import statsmodels_hd as smhd
-from tests import data
+from tests import datasets
 from tests.results import examples
 from tests.tools import fit, series, with_intercept
 
@@ -30,7 +30,7 @@ def test_the_overview_fits_a_screen_and_marks_each_note(rng):
     long_names = pd.DataFrame(np.c_[x, x, np.eye(120)[:, :12]]).add_prefix("C(kind_of_dwelling)[T.two_storeys]_")
     fits = [
         fit(x[:, 0] + rng.normal(size=120), x),
-        fit(rng.standard_t(3, 303), data.design("star98")),
+        fit(rng.standard_t(3, 303), datasets.design("star98")),
         fit(series(rng, (120,), ar=[0.8]), np.c_[x, np.eye(120)[:, :2]]),
         fit(rng.normal(size=120), x, cov_type="cluster", cov_kwds={"groups": groups}),
         smhd.OLS(rng.normal(size=30), with_intercept(rng.normal(size=(30, 60)))).fit(),

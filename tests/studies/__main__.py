@@ -6,7 +6,7 @@ import time
 from importlib import import_module
 from pathlib import Path
 
-from tests import data
+from tests import datasets
 
 from .engine import Simulator
 
@@ -30,7 +30,7 @@ def main():
         folder = arguments.output or (Path(scratch) if arguments.quick else TABLES)
         folder.mkdir(parents=True, exist_ok=True)
         for name in arguments.studies or STUDIES:
-            if name.startswith("real") and not data.FOLDER.is_dir():
+            if name.startswith("real") and not datasets.FOLDER.is_dir():
                 print(f"{name}: skipped, because the real data sets are absent; set STATSMODELS_HD_DATA")
                 continue
             start = time.monotonic()

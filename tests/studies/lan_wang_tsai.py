@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from statsmodels_hd.calibration.score_limit import matrix_root
+from statsmodels_hd.geometry.rank import matrix_root
 from tests.tools import Refit, rejects
 
 from .engine import beside, compared, grid

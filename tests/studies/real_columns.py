@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from tests import data
+from tests import datasets
 from tests.tools import carriers, fit, hard_fit, standardized
 
 from .engine import grid, rates, tabulate
@@ -20,7 +20,7 @@ OUTCOMES = (
 
 
 def block_of(rng, design):
-    return carriers(rng, ROWS, rng.integers(2, 31, 200)) if design == "2 to 30 carriers" else data.design(design)
+    return carriers(rng, ROWS, rng.integers(2, 31, 200)) if design == "2 to 30 carriers" else datasets.design(design)
 
 
 def null_fits(rng, x, outcome):
@@ -50,7 +50,7 @@ def holm(pvalues):
 
 def column_power(rng, design):
     """Normal errors, and one column that explains about 22 error variances."""
-    x = standardized(data.design(design))
+    x = standardized(datasets.design(design))
     while True:
         column = rng.integers(x.shape[1])
         null = fit(np.sqrt(22 / len(x)) * x[:, column] + rng.standard_normal(len(x)))

@@ -3,7 +3,7 @@
 import numpy as np
 
 import statsmodels_hd as smhd
-from tests import data
+from tests import datasets
 from tests.tools import ERRORS, Refit, covers, standardized
 
 from .engine import grid, paired, tabulate
@@ -13,7 +13,7 @@ DESIGNS = ("60 x 4", "90 x 61", "100 x 90", "growth", "star98")
 
 def coverage(rng, design, snr, errors):
     """The norm is judged on a real design itself. The others draw Gaussian rows with its covariance."""
-    fixed = None if design[0].isdigit() else standardized(data.design(design))
+    fixed = None if design[0].isdigit() else standardized(datasets.design(design))
     n, p = map(int, design.split(" x ")) if fixed is None else fixed.shape
     root = np.eye(p) if fixed is None else np.linalg.qr(fixed, mode="r") / np.sqrt(n)
     random, own = Refit(rng.standard_normal((n, p))), None if fixed is None else Refit(fixed)
@@ -36,7 +36,7 @@ def coverage(rng, design, snr, errors):
 
 def wide(rng, design, method, fve):
     """Each method under its own assumption: random coefficients for REML, and independent columns otherwise."""
-    x = standardized(data.design(design)) if method == "reml" else rng.standard_normal((150, 300))
+    x = standardized(datasets.design(design)) if method == "reml" else rng.standard_normal((150, 300))
     refit = Refit(x)
     while True:
         beta = rng.standard_normal(x.shape[1])

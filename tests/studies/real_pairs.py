@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tests import data
+from tests import datasets
 from tests.tools import Refit, covers, rejects, standardized
 
 from .engine import grid, paired
@@ -13,7 +13,7 @@ def two_samples(rng, design, snr):
     if design[0].isdigit():
         x, z = rng.standard_normal((2, *map(int, design.split(" x "))))
     else:
-        x = standardized(data.design(design))
+        x = standardized(datasets.design(design))
         z = x[rng.permutation(len(x))]
     one, two = Refit(x), Refit(z)
     while True:

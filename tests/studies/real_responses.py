@@ -5,7 +5,7 @@ import pandas as pd
 import statsmodels.api as sm
 from scipy import special
 
-from tests import data
+from tests import datasets
 from tests.benchmarks import peer
 from tests.tools import ERRORS, carriers, rejects, standardized, with_intercept
 
@@ -67,13 +67,13 @@ def size(rng, model, design):
         if design.endswith("carriers"):
             x, z = carriers(rng, ROWS, rng.integers(2, 31, 3)), rng.standard_normal((ROWS, 2))
         else:
-            z, x = np.hsplit(standardized(data.design(design)[:, :203]), [3])
+            z, x = np.hsplit(standardized(datasets.design(design)[:, :203]), [3])
         yield {"size": rejects(null_fit(rng, model, x, z).hd_global_test(add=x, n_resamples=99, rng=rng))}
 
 
 def power(rng, design, model, signal, replications):
     """Both packages test the same data."""
-    x = standardized(data.design(design)[:, :200])
+    x = standardized(datasets.design(design)[:, :200])
     z, rows, responses = rng.standard_normal((len(x), 1)), [], []
     for _ in range(replications):
         mean = x @ rng.standard_normal(200) if signal == "dense" else x[:, rng.integers(200)]

@@ -4,7 +4,7 @@ import numpy as np
 import statsmodels.api as sm
 from scipy import stats
 
-from tests import data
+from tests import datasets
 from tests.tools import carriers, fit, hard_fit, standardized
 
 from .engine import grid, tabulate
@@ -18,7 +18,7 @@ def hundred_sets(rng, design):
     if design == "2 to 30 carriers":
         x = carriers(rng, ROWS, rng.integers(2, 31, 300))
     else:
-        x = sparse_wheat() if design == "sparse wheat" else data.design(design)
+        x = sparse_wheat() if design == "sparse wheat" else datasets.design(design)
         x = x[:, rng.permutation(x.shape[1])[:300]]
     return x, {k: rng.choice(x.shape[1], (1, 3, 20)[k % 3], replace=False) for k in range(100)}
 
@@ -37,7 +37,7 @@ def null_scan(rng, design, outcome):
 
 def true_sets(rng, design):
     """Normal errors, and 50 disjoint sets of 4 columns, of which 5 explain about 14 error variances each."""
-    x = standardized(data.design(design))
+    x = standardized(datasets.design(design))
     while True:
         block = x[:, rng.permutation(x.shape[1])[:200]]
         parts = np.einsum("nsc,sc->ns", block[:, :20].reshape(-1, 5, 4), rng.standard_normal((5, 4)))

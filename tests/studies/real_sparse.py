@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tests import data
+from tests import datasets
 from tests.tools import carriers, hard_fit, rejects
 
 from .engine import grid, pivoted, tabulate
@@ -20,7 +20,7 @@ OUTCOMES = (
 
 def sparse_wheat():
     """The markers with at most 30 carriers of the rarer allele."""
-    x = data.design("wheat")
+    x = datasets.design("wheat")
     x = np.where(x.mean(axis=0) > 0.5, 1 - x, x)
     return x[:, x.sum(axis=0) <= 30]
 

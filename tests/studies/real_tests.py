@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from tests import data
+from tests import datasets
 from tests.tools import Refit, count_fit, null_errors, rejects, standardized
 
 from .engine import grid, tabulate
@@ -15,7 +15,7 @@ PUBLISHED = {"method": "lan-wang-tsai", "calibration": "asymptotic"}
 
 def size(rng, design, controls, errors, rows=None):
     """`controls` counts the intercept. With 99 draws the 5% level is attained exactly."""
-    x = data.design(design)[:rows]
+    x = datasets.design(design)[:rows]
     draw, options = null_errors(x, errors)
     refit, kept = Refit(x, **options), {"controls": slice(controls)}
     while True:
@@ -27,7 +27,7 @@ def size(rng, design, controls, errors, rows=None):
 
 
 def glm_size(rng, design, controls, response):
-    x = data.design(design)
+    x = datasets.design(design)
     while True:
         null, block = count_fit(rng, x, controls - 1, response), x[:, controls - 1 :]
         yield {
@@ -37,7 +37,7 @@ def glm_size(rng, design, controls, response):
 
 
 def power(rng, design, signal):
-    x = data.design(design)
+    x = datasets.design(design)
     unit = standardized(x)
     left = np.linalg.svd(unit, full_matrices=False)[0][:, : np.linalg.matrix_rank(unit)]
     middle = left[:, left.shape[1] // 8 : left.shape[1] // 2]

@@ -3,7 +3,7 @@
 import numpy as np
 from statsmodels.stats.diagnostic import het_breuschpagan
 
-from tests import data
+from tests import datasets
 from tests.tools import ERRORS, Refit, rejects, residual_maker, standardized, with_intercept
 
 from .engine import grid, tabulate
@@ -13,7 +13,7 @@ REAL = ("growth", "eminent_domain", "star98")
 
 def regressors(rng, design):
     if design in REAL:
-        return data.design(design)
+        return datasets.design(design)
     if design == "t3, 5000 x 50":
         return rng.standard_t(3, (5000, 50))
     return rng.standard_normal((200, round(200 * float(design.removeprefix("Gaussian, p/n = ")))))

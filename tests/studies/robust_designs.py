@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tests import data
+from tests import datasets
 from tests.tools import ERRORS, residual_maker, standardized, with_intercept
 
 DESIGNS = ("star98", "eye", "growth", "unequal groups", "t3 rows")
@@ -15,7 +15,7 @@ def regressors(rng, design):
         return np.eye(60)[np.repeat(np.arange(60), np.repeat([8, 2], [20, 40])), 1:]
     if design == "t3 rows":
         return rng.standard_normal((200, 30)) / np.sqrt(rng.chisquare(3, (200, 1)))
-    x = standardized(data.design(design))
+    x = standardized(datasets.design(design))
     return x[:, :40] if design == "eye" else x
 
 

@@ -1,0 +1,84 @@
+"""One statistic on one block, as the `Forms` of a scan of one set."""
+
+import operator
+from functools import cached_property, partial
+
+import numpy as np
+from scipy import sparse
+
+from ..geometry.block import COLUMNS
+from ..geometry.forms import Forms, skewness_gains
+from ..geometry.kernel import Kernel
+from ..geometry.rank import reciprocal
+from ..geometry.residualizer import Residualizer
+from ..geometry.sample import Observed, Sample, ScoreSample
+from ..geometry.sparse_columns import SparseColumns, sparse_power_sums
+from ..geometry.spectrum import power_sums, residual_columns
+from ..geometry.tall import TallGeometry
+from ..geometry.wide import WideGeometry
+from ..shared.types import FloatArray
+from .statistic import Statistic
+
+
+class StatisticForms(Forms):
+    def __init__(self, statistic: Statistic, sample: Observed, by_scores: bool = True) -> None:
+        self.statistic, self.sample, self.geometry = statistic, sample, statistic.geometry
+        self.controls, self.resid, self.work = self.geometry.controls, sample.resid[0], statistic.work
+        self.reads_columns, self.by_scores = statistic.reads_columns, by_scores and not statistic.needs_rows
+        self.tall = self.geometry if isinstance(self.geometry, TallGeometry) else None
+        # Where every batch has to read the block again, the batches are large.
+        if self.reads_columns if isinstance(self.geometry, WideGeometry) else not self.geometry.block.cheap_to_copy:
+            self.batch_floats = 2**24
+
+    @cached_property
+    def kernel(self) -> Kernel | None:  # type: ignore[override]
+        return self.statistic.kernel()
+
+    @cached_property
+    def observed(self) -> FloatArray:
+        return self._of(self.sample, None)[0]
+
+    def _of(self, sample: Sample, shifts: FloatArray | None) -> FloatArray:
+        values = self.statistic(sample) if shifts is None else self.statistic.shifted(sample, shifts)
+        return values.reshape(len(values), 1, -1)
+
+    def __call__(
+        self, resid: FloatArray, shifts: FloatArray | None = None, gain: FloatArray | float = 1.0
+    ) -> FloatArray:
+        return self._of(Sample(self.geometry, resid, gain), shifts)
+
+    def of_scores(self, scores: FloatArray, shifts: FloatArray | None, gain: FloatArray | float) -> FloatArray:
+        return self._of(ScoreSample(self.geometry, scores, gain), shifts)
+
+    @property
+    def scores(self) -> FloatArray:
+        return self.sample.scores[0]
+
+    def project(self, vectors: sparse.csr_array) -> FloatArray:
+        by_column = vectors.tocsc()
+        return self.geometry.reduce_basis(lambda rows, where: by_column[:, where] @ rows, operator.add)
+
+    @property
+    def row_weights(self) -> FloatArray | None:
+        if (geometry := self.tall) is None:
+            return None
+        if geometry.even:
+            return geometry.gram_diagonal[None] * (geometry.ncols / geometry.df)
+        loadings = geometry.loadings
+        parts = geometry.reduce_basis(lambda rows, _: [np.square(rows @ loadings).sum(axis=1)], operator.add)
+        return np.concatenate(parts)[None]
+
+    @property
+    def skewness_gains(self) -> FloatArray:
+        """The columns' mean gain, over the root of the form's dimension (tr K)² / tr K²."""
+        geometry, block = self.geometry, self.geometry.source
+        # The entries of sparse columns hardly change with the controls, so absorbed effects need not be removed.
+        if (found := SparseColumns.of(block, Residualizer(self.controls.basis))) is not None:
+            rows = found.scaled(reciprocal(found.norms))[0]
+            total = skewness_gains(sparse_power_sums(rows, rows.data)).sum()
+        else:
+            prepare = partial(residual_columns, controls=self.controls, precision=block.precision, standardize=True)
+            total = block.reduce(
+                lambda piece, at: skewness_gains(power_sums(prepare(piece, at)[0])).sum(), operator.add, COLUMNS
+            )
+        return np.array([total / geometry.ncols * np.linalg.norm(geometry.eigenvalues) / geometry.df])

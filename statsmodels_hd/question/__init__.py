@@ -1,0 +1,1 @@
+"""What was asked of a fit, as arrays, and which methods can answer it."""

@@ -1,0 +1,120 @@
+"""Which method applies after which model and dependence. The refusals and the manual's table come from here."""
+
+from typing import NamedTuple
+
+import pandas as pd
+
+from ..dependence.base import Dependence
+from ..shared.messages import NotApplicableError, Notes
+
+
+class Model(NamedTuple):
+    """A kind of fit: what messages call it, its tests' calibrations, and the dependence that it cannot have."""
+
+    name: str
+    calibrations: tuple[str, ...]
+    never: tuple[str, ...] = ()
+
+
+LINEAR = Model("a linear model of one response", ("asymptotic", "exact", "permutation", "wild"))
+SEVERAL = Model("a fit of several responses", ("wild", "permutation"), never=("autoregressive",))
+GENERALIZED = Model("a generalized linear model", ("asymptotic", "wild"))
+MULTINOMIAL = Model("a multinomial model", ("wild",), never=("autoregressive",))
+COX = Model("a Cox model", ("wild",))
+MODELS = (LINEAR, GENERALIZED, COX, MULTINOMIAL, SEVERAL)
+
+# Each `Dependence.kind`: what messages call it, and the way out for a method that does not honour it.
+KINDS = {
+    "independent": ("independent errors", ""),
+    "clustered": ("clusters", ""),
+    "autoregressive": ("a time series", "Test one response at a time, or cluster by long blocks of time."),
+    "other": (
+        "this covariance",
+        "Refit with cov_type='cluster' and one set of groups (the panel's units, or the coarser clustering).",
+    ),
+}
+
+
+class Methods(NamedTuple):
+    """Under a kind of dependence that they only `tolerate`, they assume independent errors, and warn of the `harm`."""
+
+    names: tuple[str, ...]
+    models: tuple[Model, ...]
+    honour: tuple[str, ...]
+    tolerate: tuple[str, ...] = ()
+    harm: str = "the interval may cover too rarely"
+
+
+TABLE = (
+    Methods(
+        ("hd_global_test", "hd_column_test", "hd_set_test", "hd_sequential_test"),
+        MODELS,
+        ("independent", "clustered", "autoregressive"),
+        harm="the p-value may be far too small",
+    ),
+    Methods(("coef_ci",), (LINEAR,), ("independent", "clustered", "autoregressive")),
+    Methods(
+        ("fve_ci", "snr_ci", "signal_strength_ci", "error_variance_ci", "norm_beta_ci", "beta_region"),
+        (LINEAR,),
+        ("independent", "clustered"),
+        ("autoregressive", "other"),
+    ),
+    Methods(
+        ("compare_beta_test", "coheritability_ci"), (LINEAR,), ("independent", "clustered"), ("autoregressive", "other")
+    ),
+    Methods(("variance_components",), (LINEAR,), ("independent", "clustered")),
+    Methods(
+        ("het_test_score", "het_test_cvt", "het_test_alrt", "het_test_dette_munk"),
+        (LINEAR,),
+        ("independent",),
+        ("clustered", "autoregressive", "other"),
+        "dependence can make it reject although the variances are equal",
+    ),
+)
+# What the wild calibration honours.
+HONOURED = TABLE[0].honour
+
+
+def require_model(method: str, model: Model, fitted: str, models: tuple[Model, ...] = (LINEAR,)) -> None:
+    """`fitted` is the name of the model's class."""
+    if model not in models:
+        others = ", ".join(name for row in TABLE if model in row.models for name in row.names)
+        raise NotApplicableError(
+            f"{method} is defined for linear models of one response (OLS, WLS, GLS)"
+            f"{''.join(f', after {each.name}' for each in models[1:])}, and not after "
+            f"{model.name if model is SEVERAL else fitted}. Methods that work there: {others}."
+        )
+
+
+def check(method: str, model: Model, fitted: str, dependence: Dependence, notes: Notes, insisted: bool = False) -> None:
+    """Refuse a method that does not apply, unless the user has `insisted` on a calibration and its assumptions."""
+    row = next(row for row in TABLE if method in row.names)
+    require_model(method, model, fitted, row.models)
+    kind, declared = dependence.kind, f"The fit has cov_type={dependence.cov_type!r}"
+    if kind in row.honour and kind not in model.never:
+        return
+    if kind in row.tolerate or (insisted and kind not in model.never):
+        notes.warn(f"{declared}, which this method does not honour: it assumes independent errors, and {row.harm}.")
+        return
+    name, way_out = KINDS.get(kind, (kind, ""))
+    others = ", ".join(name for row in TABLE if kind in row.honour and kind not in model.never for name in row.names)
+    where = f"after {model.name}" if kind in model.never else f"in {method}"
+    raise NotApplicableError(
+        f"{declared}, and no calibration honours {name} {where}. {f'Methods that do: {others}.' if others else way_out}"
+    )
+
+
+def as_frame() -> pd.DataFrame:
+    """The table of the manual."""
+    rows = [
+        {
+            "Methods": ", ".join(f"``{name}``" for name in row.names),
+            "After": "any model" if row.models == MODELS else "; ".join(model.name for model in row.models),
+        }
+        | {
+            name.capitalize(): "yes" if kind in row.honour else "warns" if kind in row.tolerate else "refuses"
+            for kind, (name, _) in (KINDS | {"other": ("any other", "")}).items()
+        }
+        for row in TABLE
+    ]
+    return pd.DataFrame(rows)
