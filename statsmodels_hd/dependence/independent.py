@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from ..geometry.block import COLUMNS, Block, as_piece
 from ..geometry.clusters import MOST_FITTED
@@ -51,9 +52,7 @@ class Independent(Dependence):
         correlation = _clear_autocorrelation(resid, residualizer) if self.declare else None
         if correlation is not None and tested is not None and tested.shape[1]:
             # Where the rows are sorted by a tested column, its signal looks like autocorrelation.
-            trends = np.hstack(tested.unwhitened().reduce(_monotone, operator.add, COLUMNS))
-            trends = residualizer.remove(as_piece(trends[:, np.isfinite(trends).all(axis=0)], tested.whitener).T).T
-            correlation = _clear_autocorrelation(Residualizer.from_columns(trends).remove(resid), residualizer)
+            correlation = _clear_autocorrelation(_without_trends(resid, tested, residualizer), residualizer)
         if correlation is not None:
             harm = "the interval may be far too short" if tested is None else "the p-value may be far too small"
             notes.add(
@@ -148,6 +147,15 @@ def _clear_autocorrelation(resid: FloatArray, controls: Residualizer) -> float |
     return correlation if correlation**2 > _CLEAR_Z**2 * variance and abs(correlation) > _CLEAR_CORRELATION else None
 
 
-def _monotone(piece: FloatArray, _: slice) -> list[FloatArray]:
-    steps = np.diff(piece, axis=0)
-    return [piece[:, (steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)]]
+def _without_trends(resid: FloatArray, block: Block, controls: Residualizer) -> FloatArray:
+    """Less the columns that rise or fall with the rows. Sparse columns whose entries come in runs leave nothing."""
+    if sparse.issparse(block.data):
+        entries = sparse.csr_array(block.data != 0)[slice(None) if block.rows is None else block.rows]
+        return resid * (3 * (entries[1:] * entries[:-1]).sum() < entries.sum())
+
+    def monotone(piece: FloatArray, _: slice) -> list[FloatArray]:
+        steps = np.diff(piece, axis=0)
+        return [piece[:, ((steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)) & np.isfinite(piece).all(axis=0)]]
+
+    trends = as_piece(np.hstack(block.unwhitened().reduce(monotone, operator.add, COLUMNS)), block.whitener)
+    return Residualizer.from_columns(controls.remove(trends.T).T).remove(resid)

@@ -227,6 +227,8 @@ class HDOLSResultsWrapper(RegressionResultsWrapper, HDOLSResults):
         return results.model.data.wrap_output(value, *(how if isinstance(how, tuple) else (how,)))
 
     def __getattr__(self, name: str) -> NoReturn:
+        if not name.startswith("__") and "_results" in self.__dict__:
+            getattr(self._results, name)  # Its error may give a reason.
         raise AttributeError(f"'HDOLSResults' object has no attribute {name!r}")
 
     def __setattr__(self, name: str, value: Any) -> None:

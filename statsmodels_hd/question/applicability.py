@@ -42,7 +42,8 @@ class Methods(NamedTuple):
     models: tuple[Model, ...]
     honour: tuple[str, ...]
     tolerate: tuple[str, ...] = ()
-    harm: str = "the interval may cover too rarely"
+    noun: str = "interval"
+    harm: str = "may cover too rarely"
 
 
 TABLE = (
@@ -50,7 +51,8 @@ TABLE = (
         ("hd_global_test", "hd_column_test", "hd_set_test", "hd_sequential_test"),
         MODELS,
         ("independent", "clustered", "autoregressive"),
-        harm="the p-value may be far too small",
+        noun="test",
+        harm="its p-value may be far too small",
     ),
     Methods(("coef_ci",), (LINEAR,), ("independent", "clustered", "autoregressive")),
     Methods(
@@ -68,7 +70,8 @@ TABLE = (
         (LINEAR,),
         ("independent",),
         ("clustered", "autoregressive", "other"),
-        "dependence can make it reject although the variances are equal",
+        "test",
+        "may reject although the variances are equal",
     ),
 )
 # What the wild calibration honours.
@@ -94,7 +97,7 @@ def check(method: str, model: Model, fitted: str, dependence: Dependence, notes:
     if kind in row.honour and kind not in model.never:
         return
     if kind in row.tolerate or (insisted and kind not in model.never):
-        notes.warn(f"{declared}, which this method does not honour: it assumes independent errors, and {row.harm}.")
+        notes.warn(f"{declared}, which this {row.noun} does not honour: it assumes independent errors, and {row.harm}.")
         return
     name, way_out = KINDS.get(kind, (kind, ""))
     others = ", ".join(name for row in TABLE if kind in row.honour and kind not in model.never for name in row.names)

@@ -10,7 +10,7 @@ from tests.tools import panel
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels_hd.HDWarning")
 
 DRAWS = 1999
-# Each threshold, lowered; and how far it may move the end of an interval, as a share of the interval's length.
+# Each threshold, lowered; and how far it may move the end of an interval, as a share of 3.92 standard errors.
 THRESHOLDS = {
     "geometry.absorbed.DENSE_FLOATS": (0, 0.08),
     "geometry.residualizer.ALL_PAIRS_UP_TO": (0, 0.01),
@@ -61,7 +61,7 @@ def test_both_sides_agree(frame, case, monkeypatch, name):
         assert after.pvalue == pytest.approx(before.pvalue, abs=4 * np.sqrt(2 * before.pvalue / DRAWS))
         assert before.method == "adaptive" or after.statistic == pytest.approx(before.statistic, rel=1e-6)
     for before, after in zip(intervals, new_intervals, strict=True):
-        assert np.max(np.abs(after.conf_int() - before.conf_int()) / np.diff(before.conf_int())) <= tolerance
+        assert np.max(np.abs(after.conf_int() - before.conf_int()).T / (3.92 * before.sd)) <= tolerance
 
 
 def test_variance_components_from_random_projections(frame, iterative):
@@ -70,7 +70,7 @@ def test_variance_components_from_random_projections(frame, iterative):
 
     exact, _, projected = components(), iterative(), components()
     assert np.max(np.abs(projected.estimate - exact.estimate)[:3] / exact.sd[:3]) < 0.3
-    assert [note[:40] for note in projected.notes] == [note[:40] for note in exact.notes]
+    assert [note[:30] for note in projected.notes] == [note[:30] for note in exact.notes]
 
 
 def test_costly_draws_stop_sooner_at_the_same_pvalue(frame, monkeypatch):

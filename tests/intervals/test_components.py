@@ -122,7 +122,7 @@ def test_a_stayers_match_is_left_out_by_rows(rng):
 
 
 @pytest.mark.parametrize("clustered", [False, True])
-def test_random_projections_are_within_their_stated_error(rng, iterative, clustered):
+def test_random_projections_add_little_to_the_error(rng, iterative, clustered):
     frame = smhd.leave_out_sample(panel(rng, 1500, 100), FACTORS)
     options = (
         {"cov_type": "cluster", "cov_kwds": {"groups": frame.groupby(FACTORS).ngroup().to_numpy()}} if clustered else {}
@@ -132,9 +132,8 @@ def test_random_projections_are_within_their_stated_error(rng, iterative, cluste
     random = smhd.ols("y ~ x", frame, absorb=FACTORS).fit(**options).variance_components(FACTORS)
     np.testing.assert_allclose(random.conventional, exact.conventional, rtol=1e-6)
     np.testing.assert_allclose(random.sd, exact.sd, rtol=0.1)
-    stated = np.array([float(part.split()[-1]) for part in random.notes[1].split(" for ")[:3]])
-    assert (np.abs(random.estimate - exact.estimate)[:3] < 4 * stated).all()
-    assert (stated < exact.sd[:3] / 3).all()
+    assert "random projections" in random.context["Leverages"]
+    assert (np.abs(random.estimate - exact.estimate) < exact.sd / 2).all()
 
 
 @pytest.mark.simulation

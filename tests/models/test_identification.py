@@ -58,7 +58,7 @@ def test_inherited_methods(frame):
     np.testing.assert_allclose(large.compare_f_test(small), expected.compare_f_test(dummies("y ~ x", frame)))
     assert large.t_test("x = z").pvalue == pytest.approx(expected.t_test("x = z").pvalue)
     for name in ("get_prediction", "get_influence"):
-        with pytest.raises((ValueError, NotImplementedError), match="absorbed"):
+        with pytest.raises(AttributeError, match="absorbed"):
             getattr(large, name)()
 
 
