@@ -18,11 +18,13 @@ from .api.intervals import (
     signal_strength_ci,
     snr_ci,
 )
+from .api.kinship import kinship
 from .api.methods import register as _register
 from .api.overview import hd_summary, summary_col
 from .api.sets import hd_set_test
 from .api.variance import het_test_alrt, het_test_cvt, het_test_dette_munk, het_test_score
 from .models import absorbed as _absorbed  # noqa: F401  It makes itself known to OLS.
+from .models.gls import GLS, gls
 from .models.ols import OLS, ols
 from .models.results import HDOLSResults
 from .results.base import HDResult
@@ -38,6 +40,7 @@ from .shared.messages import HDWarning
 __version__ = "0.2.0"
 
 __all__ = [
+    "GLS",
     "OLS",
     "AdaptiveTestResult",
     "BetaRegion",
@@ -60,6 +63,7 @@ __all__ = [
     "error_variance_ci",
     "fve_ci",
     "get_memory_limit",
+    "gls",
     "hd_column_test",
     "hd_global_test",
     "hd_sequential_test",
@@ -69,6 +73,7 @@ __all__ = [
     "het_test_cvt",
     "het_test_dette_munk",
     "het_test_score",
+    "kinship",
     "leave_out_sample",
     "norm_beta_ci",
     "ols",

@@ -11,8 +11,8 @@ _HEADING = "Parameters\n----------\n"
 
 COMMON = """
 results : statsmodels results
-    A fit of OLS, WLS or GLS. The tests of coefficients also take GLM, Logit, Probit, Poisson, NegativeBinomial,
-    MNLogit, PHReg, and OLS of several responses. As a method, this is the fit itself.
+    A fit of OLS, WLS, GLS or MixedLM. The tests of coefficients also take GLM, GEE, Logit, Probit, Poisson,
+    NegativeBinomial, MNLogit, PHReg, and OLS of several responses. As a method, this is the fit itself.
 terms : optional
     The columns in question: names, formula terms, positions or a mask. By default, all but the intercept.
 controls : optional

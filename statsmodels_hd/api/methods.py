@@ -12,9 +12,9 @@ from statsmodels.robust.robust_linear_model import RLMResults
 
 from . import coefficients, components, intervals, overview, sets, variance
 
-_STOCK_RESULTS = (RegressionResults, GLMResults, DiscreteResults, PHRegResults)
+_STOCK_RESULTS = (RegressionResults, GLMResults, DiscreteResults, PHRegResults, MixedLMResults)
 # These are not supported. They get the methods so that the user is told what to call instead.
-_OTHER_RESULTS = (RegularizedResults, RLMResults, MixedLMResults, GenericLikelihoodModelResults, ConditionalResults)
+_OTHER_RESULTS = (RegularizedResults, RLMResults, GenericLikelihoodModelResults, ConditionalResults)
 
 
 class HDMethods:

@@ -87,9 +87,16 @@ class FactorForm(UnbiasedForm):
 
     @cached_property
     def _sides(self) -> FloatArray:
-        """L in C = LJL' - D, which is [Q, DQ]."""
-        basis = self.units.basis
-        return basis if self._blockwise else np.hstack([basis, self.units.hollow.times(self.d, basis)])
+        """L in C = LJL' - D, which is [Q, DQ].
+
+        It serves only the variance. On a large design in which little cancels, single precision moves that in its
+        fifth digit, and halves the time (the benchmark `overview`).
+        """
+        units = self.units
+        if self._blockwise:
+            return units.basis
+        rough = units.costly and units.hollow.singles and np.abs(self.d).max() < 100 * np.abs(self.target).max()
+        return np.hstack([units.basis, units.hollow.times(self.d, units.basis)], dtype=np.float32 if rough else float)
 
     def spread(self, covariance: FloatArray) -> Spread:
         products, rank = self.units.hollow.gram(covariance, self._sides), len(self.root)
@@ -102,7 +109,8 @@ class FactorForm(UnbiasedForm):
         else:
             corner = self.weights - self._sides[:, :rank].T @ self._sides[:, rank:]
             core = np.block([[corner, np.eye(rank)], [np.eye(rank), np.zeros((rank, rank))]])
-            middle = core @ spread.products @ core
+            core = core.astype(self._sides.dtype)
+            middle = core @ spread.products.astype(core.dtype) @ core
             own = hollow.traces(self.d, s, self.d + 2 * (self.target - self.attained), s)
         return 2 * (hollow.traces(hollow.forms(self._sides, middle), s) - own)
 

@@ -3,9 +3,10 @@
 Wang and Xu (2019) prove that no test is good in every direction. Their T_κ weighs the squared score along an
 eigenvector of K by γ / (γ + κ), and runs from Goeman's test (κ → ∞) to their own or the F test (κ → 0). The members are
 four of those and the largest squared correlation, and the smallest p-value is calibrated on their shared draws.
+The `Dependence` may add a studentized score statistic.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -20,7 +21,7 @@ class Adaptive(Statistic):
     """Four of Wang and Xu's statistics T_κ, from κ → ∞ to κ → 0, and the largest squared correlation."""
 
     title = "Adaptive global test"
-    symbol = "smallest p-value of the five members"
+    symbol = "smallest p-value of the members"
     calibrations = RESAMPLED
     reads_columns = True
 
@@ -34,6 +35,7 @@ class Adaptive(Statistic):
             "ridge": "directions of above-average variance",
             "light ridge": "the middle of the spectrum too",
             **limit,
+            **({"studentized": "directions of little cluster noise"} if self._studentized else {}),
             "max": "a single column",
         }
 
@@ -44,9 +46,14 @@ class Adaptive(Statistic):
         limit = -mean / values if len(values) == self.geometry.df else np.ones_like(values)
         return np.column_stack([values / mean, values / (values + mean), values / (values + 0.1 * mean), limit])
 
+    @cached_property
+    def _studentized(self) -> Callable[[Sample], FloatArray] | None:
+        return self.design.dependence.studentized(self.geometry, self.design.null_errors.resid)
+
     def __call__(self, sample: Sample) -> FloatArray:
         """One row for each residual vector, and one column for each member."""
-        return np.column_stack([sample.squares @ self._weights, sample.largest_correlation**2])
+        further = [self._studentized(sample)] if self._studentized else []
+        return np.column_stack([sample.squares @ self._weights, *further, sample.largest_correlation**2])
 
     def pooled(self, values: Sequence[FloatArray]) -> FloatArray:
         return np.concatenate([np.mean(values, axis=0)[..., :-1], np.max(values, axis=0)[..., -1:]], axis=-1)
@@ -55,4 +62,6 @@ class Adaptive(Statistic):
         return self.geometry.kernel(self._weights)
 
     def shifted(self, sample: Sample, shifts: FloatArray) -> FloatArray:
-        return self(sample) + np.column_stack([shifts, np.zeros(len(shifts))])
+        values = self(sample)
+        values[:, : shifts.shape[1]] += shifts
+        return values

@@ -1,8 +1,7 @@
 """Each column of a block alone, given the controls, with the p-values adjusted for their number."""
 
-import operator
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -11,15 +10,14 @@ from scipy import special
 from ..calibration.ranks import tie_threshold
 from ..calibration.step_down import MaxT
 from ..calibration.stopping import MOST, calibrate_one
-from ..geometry.block import COLUMNS
 from ..geometry.rank import norm, reciprocal
 from ..geometry.sample import Sample
 from ..geometry.search import ColumnSearch
-from ..geometry.spectrum import Geometry, residual_columns
+from ..geometry.spectrum import Geometry, map_columns, power_sums, residual_columns
 from ..geometry.wide import WideGeometry
 from ..question.design import BadColumnError, Design
 from ..shared.arguments import check_rng
-from ..shared.memory import batches, require
+from ..shared.memory import require
 from ..shared.types import TINY, FloatArray, IntArray
 from .corrections import adjusted_table
 from .diagnostics import note_if_not_normal
@@ -140,14 +138,8 @@ def _testable(design: Design, skip: bool) -> tuple[Design, np.ndarray]:
 
 def _wild_pvalues(design: Design) -> FloatArray:
     """Each column's p-value, and in a second row its Σx⁴ at norm one."""
-    tails = partial(design.dependence.score_pvalues, design.null_errors)
-    prepare = partial(residual_columns, controls=design.controls, precision=design.block.precision, standardize=True)
 
-    def of_piece(piece: FloatArray, where: slice) -> list[FloatArray]:
-        parts = (
-            prepare(piece[:, part], slice(where.start + part.start, where.start + part.stop))[0]
-            for part in batches(piece.shape[1], len(piece), 2**19)
-        )
-        return [np.array([tails(x), np.einsum("ij,ij->j", *[np.square(x)] * 2)]) for x in parts]
+    def of_columns(x: FloatArray) -> FloatArray:
+        return np.array([design.dependence.score_pvalues(design.null_errors, x), power_sums(x)[2]])
 
-    return np.hstack(design.block.reduce(of_piece, operator.add, COLUMNS))
+    return np.hstack(map_columns(design.block, design.controls, of_columns))

@@ -1,19 +1,19 @@
 """One statistic on one block, as the `Forms` of a scan of one set."""
 
 import operator
-from functools import cached_property, partial
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from ..geometry.block import COLUMNS
 from ..geometry.forms import Forms, skewness_gains
 from ..geometry.kernel import Kernel
 from ..geometry.rank import reciprocal
 from ..geometry.residualizer import Residualizer
 from ..geometry.sample import Observed, Sample, ScoreSample
 from ..geometry.sparse_columns import SparseColumns, sparse_power_sums
-from ..geometry.spectrum import power_sums, residual_columns
+from ..geometry.spectrum import map_columns, power_sums
 from ..geometry.tall import TallGeometry
 from ..geometry.wide import WideGeometry
 from ..shared.types import FloatArray
@@ -58,6 +58,9 @@ class StatisticForms(Forms):
         by_column = vectors.tocsc()
         return self.geometry.reduce_basis(lambda rows, where: by_column[:, where] @ rows, operator.add)
 
+    def map_columns(self, function: Callable[[FloatArray], FloatArray]) -> list[FloatArray]:
+        return map_columns(self.geometry.source, self.controls, function)
+
     @property
     def row_weights(self) -> FloatArray | None:
         if (geometry := self.tall) is None:
@@ -77,8 +80,5 @@ class StatisticForms(Forms):
             rows = found.scaled(reciprocal(found.norms))[0]
             total = skewness_gains(sparse_power_sums(rows, rows.data)).sum()
         else:
-            prepare = partial(residual_columns, controls=self.controls, precision=block.precision, standardize=True)
-            total = block.reduce(
-                lambda piece, at: skewness_gains(power_sums(prepare(piece, at)[0])).sum(), operator.add, COLUMNS
-            )
+            total = np.concatenate(self.map_columns(lambda columns: skewness_gains(power_sums(columns)))).sum()
         return np.array([total / geometry.ncols * np.linalg.norm(geometry.eigenvalues) / geometry.df])

@@ -8,7 +8,7 @@ estimate. The defaults here are those of a kind that has nothing to add.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple, TypeVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from scipy import sparse
 from ..geometry.block import Block
 from ..geometry.forms import Forms
 from ..geometry.residualizer import Residualizer
+from ..geometry.sample import Sample
 from ..geometry.spectrum import Geometry
 from ..shared.messages import NotApplicableError, Notes
 from ..shared.types import BoolArray, FloatArray, IntArray
@@ -24,8 +25,6 @@ from .law import Law, NullErrors, Terms
 
 # With fewer independent units, signs have under 2048 patterns up to a common sign (Webb 2023).
 FEW_UNITS = 12
-
-D = TypeVar("D", bound="Dependence")
 
 
 class Variances(NamedTuple):
@@ -56,7 +55,7 @@ class Dependence(ABC):
     def assumption(self) -> str:
         """What a robust method takes for granted, for its summary."""
 
-    def on_rows(self: D, rows: IntArray) -> D:
+    def on_rows(self, rows: IntArray) -> "Dependence":
         return self
 
     # Whitening.
@@ -120,6 +119,10 @@ class Dependence(ABC):
 
         The columns have norm one or zero, after the controls.
         """
+
+    def studentized(self, geometry: Geometry, resid: FloatArray) -> Callable[[Sample], FloatArray] | None:
+        """A further member of the adaptive test, which weighs the block's scores by their estimated covariance."""
+        return None
 
     # Estimating a variance.
 

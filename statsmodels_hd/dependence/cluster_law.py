@@ -23,8 +23,10 @@ from .law import Law, NullErrors, Terms, UnitScores
 from .recentring import BlockRecentring, Recentring
 from .two_point import TwoPoint, estimated_law
 
-# Few clusters have too few patterns of signs, and their multipliers vary in size too: Webb's (2023) six-point law.
-_WEBB_SIZES = np.sqrt([1.0, 0.5, 1.5])
+
+def webb_sizes(uniforms: UIntArray, clusters: int) -> FloatArray | float:
+    """Few clusters have too few patterns of signs, and their multipliers vary in size too: Webb's (2023) six points."""
+    return np.sqrt([1.0, 0.5, 1.5])[uniforms % 3] if clusters < FEW_UNITS else 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +73,7 @@ class ClusterLaw(Law):
 
     def __call__(self, uniforms: UIntArray) -> FloatArray:
         uniforms = np.tile(uniforms, 2)
-        multipliers = self.values(uniforms) * (_WEBB_SIZES[uniforms % 3] if self.units < FEW_UNITS else 1.0)
+        multipliers = self.values(uniforms) * webb_sizes(uniforms, self.units)
         totals, signs = (part[:, self.clusters] for part in np.hsplit(multipliers, 2))
         return totals * self.level + signs * self.within
 

@@ -28,12 +28,16 @@ from .cluster_law import ClusterLaw
 from .independent import row_law, skewed_pvalues
 from .law import Law, NullErrors, Terms
 from .saddlepoint import two_sided
+from .studentized import Studentized
 from .support import support_laws
 from .two_point import TwoPoint
 
 # The rows of a small support are drawn from their own laws while each has on average at most this many of them in its
 # cluster, itself included. Beyond that the cluster's law has the better size (the study `real_sparse`).
 _MOST_PER_CLUSTER = 1.75
+# The columns count as few, and the adaptive test has its studentized member, within these bounds. With fewer clusters
+# for each column V is mostly noise, and the member only costs the others power (the study `related`).
+_CLUSTERS_PER_COLUMN, _MOST_COLUMNS = 2, 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,14 +131,13 @@ class Clustered(Dependence):
                 if np.bincount(shared)[shared].mean() <= _MOST_PER_CLUSTER:
                     found.append((replace(own, unit_of=shared),))
                     continue
-            found.append((self.law(null, 1.0),))
-            if skew:  # Draws of whole clusters cannot give single rows their skewness.
-                found[-1] += (own or row_law(null, forms, True),)
-                notes[test].add(
-                    "Few rows with skewed errors carry the tested columns, so the p-value is the larger of those from "
-                    "drawing clusters and from drawing rows."
-                )
+            by_row = (own or row_law(null, forms, True)) if skew else None
+            found.append(with_rows_if_skewed(self.law(null, 1.0), by_row, notes[test]))
         return found
+
+    def studentized(self, geometry: Geometry, resid: FloatArray) -> Studentized | None:
+        few = geometry.block.shape[1] * _CLUSTERS_PER_COLUMN <= len(self.labels) and geometry.rank < geometry.df
+        return Studentized(geometry, self.codes, resid) if few and geometry.block.shape[1] <= _MOST_COLUMNS else None
 
     def score_pvalues(self, null: NullErrors, columns: FloatArray) -> FloatArray:
         law, scores = self.law(null, 0.5), null.resid @ columns
@@ -163,6 +166,17 @@ class Clustered(Dependence):
     def why_few_df(self, weights: FloatArray, residualizer: Residualizer, row_labels: pd.Index) -> str:
         top = heaviest_half(np.bincount(self.codes, weights**2).astype(float))
         return f"half of its variance comes from {plural(len(top), 'cluster')} ({listing(self.labels[top])})"
+
+
+def with_rows_if_skewed(law: Law, by_row: Law | Terms | None, notes: Notes) -> tuple[Law | Terms, ...]:
+    """Draws of whole clusters cannot give single rows their skewness. Where that matters, both must reject."""
+    if by_row is None:
+        return (law,)
+    notes.add(
+        "Few rows with skewed errors carry the tested columns, so the p-value is the larger of those from drawing "
+        "clusters and from drawing rows."
+    )
+    return law, by_row
 
 
 def _cluster_law(null: NullErrors, dependence: Clustered, power: float) -> ClusterLaw:

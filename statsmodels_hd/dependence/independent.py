@@ -24,6 +24,7 @@ from ..shared.messages import Notes, listing, plural
 from ..shared.types import BoolArray, FloatArray
 from .base import Dependence, Variances, heaviest_half
 from .law import Law, NullErrors, Terms
+from .relatives import note_relatives
 from .rows import rademacher, skewness_matters, two_point
 from .saddlepoint import two_sided
 from .support import support_laws
@@ -49,6 +50,8 @@ class Independent(Dependence):
     def check_residuals(
         self, resid: FloatArray, residualizer: Residualizer, tested: Block | None, notes: Notes
     ) -> None:
+        if tested is not None and not self.dependent:
+            note_relatives(tested, residualizer, notes)
         correlation = _clear_autocorrelation(resid, residualizer) if self.declare else None
         if correlation is not None and tested is not None and tested.shape[1]:
             # Where the rows are sorted by a tested column, its signal looks like autocorrelation.

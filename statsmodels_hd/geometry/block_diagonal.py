@@ -97,19 +97,21 @@ class BlockDiagonal:
         return np.array([sum(np.einsum("cid,cid->d", u, d @ v) for (u, v), d in each) for each in terms]).T
 
     def gram(self, flat: FloatArray, matrix: FloatArray) -> FloatArray:
-        """matrix' D matrix."""
+        """matrix' D matrix, in the matrix's precision."""
         if not self.singles:
             return matrix.T @ self.times(flat, matrix)
-        return np.sum([matrix[rows].T @ (flat[rows, None] * matrix[rows]) for rows in _pieces(matrix)], axis=0)
+        weights = flat.astype(matrix.dtype, copy=False)[:, None]
+        parts = [matrix[rows].T @ (weights[rows] * matrix[rows]) for rows in _pieces(matrix)]
+        return np.sum(parts, axis=0, dtype=float)
 
     def forms(self, matrix: FloatArray, middle: FloatArray) -> FloatArray:
-        """The blocks of matrix @ middle @ matrix'."""
+        """The blocks of matrix @ middle @ matrix', in the matrix's precision."""
         if not self.singles:
             return self.outer(matrix @ middle, matrix)
         if np.count_nonzero(middle) == np.count_nonzero(np.diag(middle)):
             return np.concatenate([np.square(matrix[rows]) @ np.diag(middle) for rows in _pieces(matrix)])
         parts = [np.einsum("ij,ij->i", matrix[rows] @ middle, matrix[rows]) for rows in _pieces(matrix)]
-        return np.concatenate(parts)
+        return np.concatenate(parts, dtype=float)
 
     def transposed(self, flat: FloatArray) -> FloatArray:
         return self.flat([block.swapaxes(-1, -2) for block in self.blocks(flat)])

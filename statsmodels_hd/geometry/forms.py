@@ -1,6 +1,7 @@
 """What a test supplies in order to be calibrated: a map from a batch of residual vectors to a batch of statistics."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
@@ -66,6 +67,10 @@ class Forms(ABC):
     @abstractmethod
     def skewness_gains(self) -> FloatArray:
         """For each test, what the skewness of its hollow form gains for each unit of the errors' squared skewness."""
+
+    def map_columns(self, function: Callable[[FloatArray], FloatArray]) -> list[FloatArray]:
+        """A function of the columns at norm one, piece by piece, if the statistics read single columns."""
+        raise NotImplementedError
 
     @property
     def width(self) -> int:

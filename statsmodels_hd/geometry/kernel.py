@@ -30,6 +30,12 @@ class Kernel(ABC):
         """The same, from the scores that the statistic reads."""
         return np.square(scores) @ self.weights
 
+    def times(self, form: int, columns: FloatArray) -> FloatArray:
+        """F diag(w) F' times some columns."""
+        weights = self.weights @ (np.arange(self.weights.shape[1]) == form)
+        factor = self.factor if weights.all() else self.factor[:, weights != 0]
+        return factor @ (weights[weights != 0, None] * (factor.T @ columns))
+
     def blocks(self, layout: BlockDiagonal) -> FloatArray:
         """The diagonal blocks of each F diag(w) F', one form a row."""
         factor = self.factor

@@ -183,7 +183,9 @@ def _dense_rows(
         3 * block.shape[0] * block.shape[1], f"A set of {block.shape[1]} columns", "Use smaller sets, with max_size."
     )
     rows, norms = np.empty(block.shape[::-1]), np.empty(block.shape[1])
-    for where in batches(block.shape[1], block.shape[0], 2**16, 32):
+    for where in batches(
+        block.shape[1], block.shape[0], 2**16, 32 if block.whitener is None or block.whitener.ndim == 1 else 512
+    ):
         piece = block.take(np.arange(where.start, where.stop)).dense()
         columns, norms[where], _ = residual_columns(piece, where, controls, block.precision, standardize)
         np.multiply(columns.T, roots[where, None], out=rows[where])

@@ -71,5 +71,8 @@ class _ProjectionKernel(Kernel):
     def __call__(self, resid: FloatArray) -> FloatArray:
         return row_products(resid - self.geometry.residuals(resid))[:, None] * self.weights
 
+    def times(self, form: int, columns: FloatArray) -> FloatArray:
+        return self.weights[0, form] * (columns - self.geometry.residuals(columns.T).T)
+
     def blocks(self, layout: BlockDiagonal) -> FloatArray:
         return self.weights.T * (self.geometry.controls.blocks(layout) - self.geometry.full_model.blocks(layout))

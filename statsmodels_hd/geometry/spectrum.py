@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..shared.memory import batches
 from ..shared.types import BoolArray, FloatArray, IntArray
-from .block import ROWS, Block, T, checked_squares
+from .block import COLUMNS, ROWS, Block, T, checked_squares
 from .block_diagonal import BlockDiagonal
 from .kernel import Kernel
 from .rank import ALIASED, CONSTANT, column_norms, reciprocal
@@ -68,6 +69,20 @@ def residual_columns(
         factors = reciprocal(norms) if standardize else norms > 0
         columns = np.multiply(columns, factors, out=None if columns is piece else columns)
     return columns, norms, noise
+
+
+def map_columns(block: Block, controls: Residualizer, function: Callable[[FloatArray], T]) -> list[T]:
+    """A function of the columns after the controls, at norm one or zero, on runs that fit the processor's cache."""
+    precision = block.precision
+
+    def of_piece(piece: FloatArray, where: slice) -> list[T]:
+        runs = (
+            (at, slice(where.start + at.start, where.start + at.stop))
+            for at in batches(piece.shape[1], len(piece), 2**19)
+        )
+        return [function(residual_columns(piece[:, at], run, controls, precision, True)[0]) for at, run in runs]
+
+    return block.reduce(of_piece, operator.add, COLUMNS)
 
 
 def power_sums(columns: FloatArray) -> FloatArray:

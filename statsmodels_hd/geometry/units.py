@@ -36,6 +36,13 @@ class ClusterCoordinates:
         parts = (rotation @ matrix[rows] for rotation, rows in zip(self._rotations, self._rows, strict=True))
         return np.vstack([part.reshape(len(part) * part.shape[1], -1) for part in parts])
 
+    def back(self, matrix: FloatArray) -> FloatArray:
+        """From the new coordinates to the rows."""
+        found = np.empty((sum(rows.size for rows in self._rows), matrix.shape[1]))
+        for rotation, rows, places in zip(self._rotations, self._rows, self.members, strict=True):
+            found[rows] = rotation.swapaxes(1, 2) @ matrix[places]
+        return found
+
 
 class Units:
     """Rows stay as they are, and clusters take the `ClusterCoordinates` of Q. See `Hollow` for `damping`.

@@ -1,31 +1,19 @@
 """OLS for any number of columns, and its formula form."""
 
-from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
-import pandas as pd
-from patsy import PatsyError
 from statsmodels.regression import linear_model
 
-from ..data.formula import caller_namespace, sides
-from ..data.frames import Labels, Variables, labels_of
+from ..data.frames import Labels, labels_of
 from ..data.numeric import numeric_pair
-from ..data.rows import Rows, are_names, read_variables
 from ..shared.memory import require
-from ..shared.messages import listing, plural
 from ..shared.types import EPS, FloatArray, Table
-from .formula_data import FormulaData
+from .from_formula import FromFormula
 from .results import HDOLSResults, HDOLSResultsWrapper
 
-_POSITION = "\0position"
 
-
-class IndexMismatchError(PatsyError, ValueError):
-    """A factor's rows are not those of the data."""
-
-
-class OLS(linear_model.OLS):
+class OLS(FromFormula, linear_model.OLS):
     """Ordinary least squares that stays usable with more columns than rows.
 
     It takes the arguments of ``statsmodels.api.OLS``. With fewer columns than rows it gives the same fit. Otherwise
@@ -89,82 +77,6 @@ class OLS(linear_model.OLS):
         self.wexog_singular_values = singular
         self.pinv_wexog = right[:, :rank] @ (left[:rank] / singular[:rank, None])
         return self.pinv_wexog @ self.wendog
-
-    @classmethod
-    def from_formula(
-        cls, formula: str, data: Table, subset: Any = None, drop_cols: Any = None, *args: Any, **kwargs: Any
-    ) -> "OLS":
-        """Make a model from a formula. See `statsmodels_hd.ols`."""
-        if not isinstance(formula, str) or "~" not in formula:
-            raise ValueError(f"formula must be a string with a response, as in 'y ~ x1 + x2', not {formula!r}.")
-        if drop_cols is not None and len(drop_cols):
-            raise ValueError("drop_cols is not supported. Remove the terms in the formula, as in 'y ~ . - x1'.")
-        variables = Variables.of(data)
-        if subset is not None:
-            counted = variables.frame.copy(deep=False)
-            counted[_POSITION] = np.arange(len(counted))
-            variables = variables.take(counted.loc[subset][_POSITION].to_numpy())
-        frame, taken, numbered = variables.frame, [], labels_of(data) is not Labels.OWN
-        rows = Rows.of_frame(frame, Labels.NUMBERS if numbered else Labels.OWN)
-        for name in ("absorb", "weights") if kwargs.get("absorb") is not None else ():
-            if (given := kwargs.get(name)) is not None:
-                kwargs[name] = read_variables(given, rows, name)
-                taken += list(kwargs[name].columns) * are_names(given, rows)
-        try:
-            left, right = sides(formula, variables, _namespace(kwargs.pop("eval_env", None)), taken)
-            y, x = left.build(variables), right.build(variables)
-        except PatsyError as error:
-            if "Index mismatch" not in error.message:
-                raise
-            raise IndexMismatchError(
-                f"{error.message}. A Series from outside the data must have their index, in their order: reindex it, "
-                "or make it a column."
-            ) from error
-        if len(left.names) != 1:
-            raise ValueError(
-                f"The response must be one numeric column, and it gives {len(left.names)}: {listing(left.names)}. "
-                "Convert a boolean or text response to numbers."
-            )
-        dropped = np.asarray(np.isnan(y).any(axis=1) | np.isnan(x).any(axis=1))
-        if dropped.any() and (kwargs.get("missing", "drop") != "drop" or dropped.all()):
-            culprits = pd.Index(left.names + right.names)[np.isnan(np.hstack([y, x])).any(axis=0)]
-            raise ValueError(
-                f"There are missing values in {plural(int(dropped.sum()), 'row')} of {len(frame)} "
-                f"({listing(frame.index[dropped])}), in the columns {listing(culprits)}. Impute them or leave those "
-                "columns out; missing='drop' drops the rows."
-            )
-        if dropped.any():
-            y, x = y[~dropped], x[~dropped]
-        infinite = np.isinf(x).any(axis=0)
-        if infinite.any():
-            raise ValueError(f"There are infinite values in {listing(pd.Index(right.names)[infinite])}. Replace them.")
-        index = frame.index[~dropped]
-        endog, exog = pd.DataFrame(y, index, left.names), pd.DataFrame(x, index, right.names, copy=False)
-        if kwargs.get("absorb") is not None:
-            kwargs |= {name: kwargs[name][~dropped] for name in ("absorb", "weights") if kwargs.get(name) is not None}
-        kwargs["missing"] = "none" if kwargs.get("absorb") is None else kwargs.get("missing", "drop")
-        model = cls(endog, exog, *args, **kwargs)
-        dropped[np.flatnonzero(~dropped)[getattr(model.data, "missing_row_idx", [])]] = True
-        stock, model.data = model.data, FormulaData.__new__(FormulaData)
-        model.data.__dict__.update(
-            stock.__dict__,
-            formula=formula,
-            frame=variables.stored(),
-            namespace=left.namespace | right.namespace,
-            side=right,
-            taken=taken,
-            numbered=numbered,
-            term_columns=right.term_columns,
-            missing_row_idx=np.flatnonzero(dropped).tolist(),
-        )
-        model.formula = formula
-        return model
-
-
-def _namespace(eval_env: Any) -> Mapping[str, Any]:
-    if eval_env is None or isinstance(eval_env, int):
-        return {} if eval_env == -1 else caller_namespace(max((eval_env or 0) - 1, 0))
-    return eval_env if isinstance(eval_env, Mapping) else eval_env.namespace
 
 
 def ols(formula: str, data: Table, subset: Any = None, drop_cols: Any = None, *args: Any, **kwargs: Any) -> OLS:

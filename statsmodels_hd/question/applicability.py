@@ -27,10 +27,11 @@ MODELS = (LINEAR, GENERALIZED, COX, MULTINOMIAL, SEVERAL)
 KINDS = {
     "independent": ("independent errors", ""),
     "clustered": ("clusters", ""),
+    "two-way": ("two-way clusters", ""),
     "autoregressive": ("a time series", "Test one response at a time, or cluster by long blocks of time."),
     "other": (
         "this covariance",
-        "Refit with cov_type='cluster' and one set of groups (the panel's units, or the coarser clustering).",
+        "Refit with cov_type='cluster', and the panel's units and periods as two columns of groups.",
     ),
 }
 
@@ -50,11 +51,11 @@ TABLE = (
     Methods(
         ("hd_global_test", "hd_column_test", "hd_set_test", "hd_sequential_test"),
         MODELS,
-        ("independent", "clustered", "autoregressive"),
+        ("independent", "clustered", "two-way", "autoregressive"),
         noun="test",
         harm="its p-value may be far too small",
     ),
-    Methods(("coef_ci",), (LINEAR,), ("independent", "clustered", "autoregressive")),
+    Methods(("coef_ci",), (LINEAR,), ("independent", "clustered", "two-way", "autoregressive")),
     Methods(
         ("fve_ci", "snr_ci", "signal_strength_ci", "error_variance_ci", "norm_beta_ci", "beta_region"),
         (LINEAR,),
@@ -102,9 +103,8 @@ def check(method: str, model: Model, fitted: str, dependence: Dependence, notes:
     name, way_out = KINDS.get(kind, (kind, ""))
     others = ", ".join(name for row in TABLE if kind in row.honour and kind not in model.never for name in row.names)
     where = f"after {model.name}" if kind in model.never else f"in {method}"
-    raise NotApplicableError(
-        f"{declared}, and no calibration honours {name} {where}. {f'Methods that do: {others}.' if others else way_out}"
-    )
+    way_out = f"Methods that do: {others}." if others else way_out
+    raise NotApplicableError(f"{declared}, and no calibration honours {name} {where}. {way_out}")
 
 
 def as_frame() -> pd.DataFrame:

@@ -134,14 +134,15 @@ class Design:
     def whitened(self) -> "Design":
         """The same question after any filter that the dependence fits to the null residuals."""
         matrix, dependence = self.dependence.whitener(self.null_resid, self.controls, self.notes)
-        if matrix is None:
-            return self
+        return self if matrix is None else replace(self.filtered(matrix), dependence=dependence)
+
+    def filtered(self, matrix: FloatArray) -> "Design":
+        """The same question after one more whitener, which mixes the rows."""
         return replace(
             self,
             y=matrix @ self.y,
             controls=self.controls.weighted(matrix),
             block=self.block.filtered(matrix),
-            dependence=dependence,
             model=replace(self.model, marginals=replace(self.model.marginals, steps=None)),
             offset=None if self.offset is None else matrix @ self.offset,
             geometries={},

@@ -5,14 +5,17 @@ from statsmodels.base.model import Results
 from statsmodels.base.wrapper import ResultsWrapper
 from statsmodels.discrete.discrete_model import Logit, MNLogit, NegativeBinomial, Poisson, Probit
 from statsmodels.duration.hazard_regression import PHReg
+from statsmodels.genmod.generalized_estimating_equations import GEE
 from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.regression.linear_model import GLS, OLS, WLS
+from statsmodels.regression.mixed_linear_model import MixedLM
 
 from ..shared.memory import require
 from ..shared.types import Fitted
 from .absorbed import AbsorbedFit, LinearModelsFit
 from .fit import Fit
 from .generalized import GLMFit, LogitFit, NegativeBinomialFit, PoissonFit, ProbitFit
+from .grouped import GEEFit, MixedFit
 from .linear import GLSFit, WLSFit
 from .several import MultinomialFit, SeveralFit
 from .survival import CoxFit
@@ -28,6 +31,8 @@ ADAPTERS: dict[type, type[Fit]] = {
     NegativeBinomial: NegativeBinomialFit,
     MNLogit: MultinomialFit,
     PHReg: CoxFit,
+    MixedLM: MixedFit,
+    GEE: GEEFit,
 }
 _CLUSTERED = ".fit(cov_type='cluster', cov_kwds={'groups': groups})"
 _ANY_COUNTS = "sm.Poisson(y, x).fit(), whose default test allows for overdispersion and for extra zeros"
@@ -35,9 +40,7 @@ _ANY_COUNTS = "sm.Poisson(y, x).fit(), whose default test allows for overdispers
 _NEAREST = {
     "NominalGEE": f"sm.MNLogit(y, x){_CLUSTERED}",
     "OrdinalGEE": f"sm.MNLogit(y, x){_CLUSTERED}",
-    "GEE": f"sm.GLM(y, x, family){_CLUSTERED}",
     "_BayesMixedGLM": f"sm.GLM(y, x, family){_CLUSTERED}",
-    "MixedLM": f"sm.OLS(y, x){_CLUSTERED}",
     "GLSAR": "sm.OLS(y, x).fit(cov_type='HAC', cov_kwds={'maxlags': 1})",
     "TimeSeriesModel": "sm.OLS(y, x).fit(cov_type='HAC', cov_kwds={'maxlags': 1})",
     "OrderedModel": "sm.MNLogit(y, x).fit(), or sm.OLS(y, x).fit() on scores for the classes",
@@ -68,7 +71,7 @@ def _of_statsmodels(results: Fitted, argument: str) -> Fit:
         hint = " Call .fit() on the model first." if hasattr(inner, "fit") else ""
         raise TypeError(f"{argument} must be a fitted statsmodels result, not {type(inner).__name__}.{hint}")
     model = inner.model
-    # Several models that mean something else, such as GEE and GLSAR, inherit from the supported ones.
+    # Several models that mean something else, such as OrdinalGEE and GLSAR, inherit from the supported ones.
     stock = [kind for kind in type(model).__mro__ if kind.__module__.partition(".")[0] == "statsmodels"]
     if not stock or stock[0] not in ADAPTERS or hasattr(model, "penal"):
         nearest = next((_NEAREST[kind.__name__] for kind in stock if kind.__name__ in _NEAREST), _NEAREST["Model"])
@@ -85,5 +88,5 @@ def _of_statsmodels(results: Fitted, argument: str) -> Fit:
             f"The data of {argument} were removed (by remove_data() or save(remove_data=True)), and every method "
             "needs them. Fit the model again."
         )
-    adapter = AbsorbedFit if hasattr(model, "factors") else ADAPTERS[stock[0]]
+    adapter = AbsorbedFit if hasattr(model, "factors") else ADAPTERS[stock[0]].for_model(model)
     return (SeveralFit if adapter is Fit and model.endog.ndim == 2 else adapter)(inner)

@@ -17,6 +17,7 @@ from ..dependence.autoregressive import Autoregressive
 from ..dependence.base import Dependence
 from ..dependence.clustered import Clustered
 from ..dependence.independent import Independent, Unmodelled
+from ..dependence.two_way import TwoWay
 from ..geometry.effects import Effects
 from ..geometry.residualizer import Residualizer
 from ..geometry.spectrum import Geometry
@@ -45,6 +46,11 @@ class Fit:
         self.warnings: list[str] = []
         # The controls and their decompositions for each split of the columns, which the methods of one summary share.
         self.splits: dict[Hashable, tuple[Residualizer, dict[Hashable, Geometry]]] = {}
+
+    @classmethod
+    def for_model(cls, model: Any) -> type["Fit"]:
+        """The adapter of this model, which may be another than that of its class."""
+        return cls
 
     def check(self) -> None:
         """Refuse what this kind of model allows and the methods do not."""
@@ -196,7 +202,17 @@ class Fit:
             return self.independent(cov_type)
         if kind.startswith("cluster"):
             return self.clustered(cov_type, self.results.cov_kwds["groups"])
+        if kind in ("hac-panel", "nw-panel"):
+            return self.clustered(cov_type, self._panel_units())
         return Autoregressive(cov_type) if kind == "hac" else Unmodelled(cov_type)
+
+    def _panel_units(self) -> Any:
+        """Without groups, a new unit begins wherever time steps back, as statsmodels has it."""
+        options = self.results.cov_kwds
+        if options.get("groups") is not None:
+            return options["groups"]
+        time = np.asarray(options["time"])
+        return np.cumsum(np.append(0, time[1:] < time[:-1]))
 
     def independent(self, cov_type: str = "nonrobust") -> Dependence:
         return Independent(cov_type, "" if self._sorted_by_response() else self.declare)
@@ -213,16 +229,23 @@ class Fit:
 
     def clustered(self, cov_type: str, groups: Any) -> Dependence:
         """statsmodels has taken the groups in the order given, and an index says what the user meant."""
-        by_position = self.variables(getattr(groups, "values", groups), "groups")
-        if by_position.shape[1] > 1:
-            return Unmodelled("cluster (two-way)")
-        clusters = given = Factor.of(by_position.iloc[:, 0])
+        if isinstance(groups, list | tuple) and len(groups) == 2 and np.ndim(groups[0]):
+            by_position = self.variables([np.asarray(part) for part in groups], "groups")
+        else:
+            by_position = self.variables(getattr(groups, "values", groups), "groups")
+        if by_position.shape[1] > 2:
+            return Unmodelled(f"cluster ({by_position.shape[1]} ways)")
+        factors = given = [Factor.of(column) for _, column in by_position.items()]
         with suppress(ValueError):  # An index that is not the fit's at all can only have been meant by position.
-            clusters = Factor.of(self.variables(groups, "groups").iloc[:, 0])
-        if (clusters.codes != given.codes).any():
+            if not isinstance(groups, np.ndarray):
+                factors = [Factor.of(column) for _, column in self.variables(groups, "groups").items()]
+        if any(
+            (pd.factorize(a.codes)[0] != pd.factorize(b.codes)[0]).any() for a, b in zip(factors, given, strict=True)
+        ):
             self.warnings.append(
                 "The index of groups is in another order than the fit's rows. The groups are matched by label here, "
                 "but statsmodels took them by position for its own standard errors. Refit with groups in the order of "
                 "the data."
             )
-        return Clustered(cov_type, codes=clusters.codes, labels=clusters.levels)
+        ways = [Clustered(cov_type, codes=codes, labels=labels) for codes, labels in factors]
+        return TwoWay.of(*ways) if ways[1:] else ways[0]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..data.labels import Factor, combinations
 from ..data.numeric import numeric_table, require_unique
-from ..data.rows import match_rows
+from ..data.rows import Rows, match_rows
 from ..geometry.block import Block
 from ..geometry.chunked import ChunkedBlock, is_dask_array, plain, with_plain_chunks
 from ..question.design import Cells
@@ -23,26 +23,28 @@ def read_block(fit: Fit, data: BlockLike | Columns, argument: str, *, with_model
         return data
     if isinstance(data, str):
         frame, terms = added_terms(fit, data, argument, with_model=with_model)
-        block, names = Block(frame.to_numpy(dtype=float)), frame.columns
+        found = Columns(Block(frame.to_numpy(dtype=float)), frame.columns, terms, argument)
     else:
-        _require_known_rows(data, argument)
-        values, positions, terms = match_rows(data, fit.rows, argument)
-        rows = fit.used if positions is None else fit.on_rows(positions)
-        if isinstance(values, pd.DataFrame):
-            if (isinstance(data, pd.Series) and data.name is None) or list(values.columns[:2]) == [""]:
-                values = values.set_axis([argument], axis=1)
-            require_unique(values.columns, argument)
-            values, names, dummies = numeric_table(values)
-            block, terms = Block(values, rows), terms | dummies
-        else:
-            values = _as_matrix(values, argument)
-            block, names = (
-                (ChunkedBlock if is_dask_array(values) else Block)(values, rows),
-                pd.RangeIndex(values.shape[1]),
-            )
-    if not len(names):
+        found = matched_block(data, fit.rows, argument, fit.used)
+    if not len(found.names):
         raise ValueError(f"{argument} has no columns, so there is nothing to test.")
-    return Columns(block, names, terms, argument)
+    return found
+
+
+def matched_block(data: Any, rows: Rows, argument: str, used: IntArray | None = None) -> Columns:
+    """Any kind of block, on those of the rows that are `used`."""
+    _require_known_rows(data, argument)
+    values, positions, terms = match_rows(data, rows, argument)
+    positions = used if positions is None else positions if used is None else positions[used]
+    if not isinstance(values, pd.DataFrame):
+        values = _as_matrix(values, argument)
+        block = (ChunkedBlock if is_dask_array(values) else Block)(values, positions)
+        return Columns(block, pd.RangeIndex(values.shape[1]), terms, argument)
+    if (isinstance(data, pd.Series) and data.name is None) or list(values.columns[:2]) == [""]:
+        values = values.set_axis([argument], axis=1)
+    require_unique(values.columns, argument)
+    values, names, dummies = numeric_table(values)
+    return Columns(Block(values, positions), names, terms | dummies, argument)
 
 
 def _require_known_rows(data: Any, argument: str) -> None:

@@ -85,7 +85,7 @@ class HDTestResult(HDResult):
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class AdaptiveTestResult(HDTestResult):
-    """The result of the adaptive test. Its statistic is the smallest of five p-values, so small is extreme.
+    """The result of the adaptive test. Its statistic is its members' smallest p-value, so small is extreme.
 
     Attributes
     ----------
@@ -97,7 +97,7 @@ class AdaptiveTestResult(HDTestResult):
 
     @property
     def components(self) -> pd.DataFrame:
-        """The members' statistics and p-values, not adjusted for there being five, and what each detects."""
+        """The members' statistics and p-values, not adjusted for their number, and what each detects."""
         frame = pd.DataFrame.from_dict(self.member_pvalues, orient="index", columns=["statistic", "pvalue", "detects"])
         return frame.rename_axis("member")
 

@@ -1,0 +1,150 @@
+"""Generalized least squares for related samples, with the covariance of `dependence.related`."""
+
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+from statsmodels.regression import linear_model
+
+from ..data.frames import Labels, labels_of
+from ..data.numeric import numeric_pair
+from ..data.relationships import read_kinship
+from ..dependence.related import HIGHEST, Kinship
+from ..geometry.rank import norm
+from ..geometry.residualizer import Residualizer
+from ..reading.source import Source
+from ..shared.messages import warn
+from ..shared.types import FloatArray, Table
+from .from_formula import FromFormula
+from .results import HDOLSResults, HDOLSResultsWrapper
+
+
+class GLS(FromFormula, linear_model.GLS):
+    """A linear model whose errors have the covariance σ²(h²K + (1 - h²)I), with h² estimated by REML.
+
+    It takes the arguments of ``statsmodels.api.GLS``, and ``kinship`` in place of ``sigma``. See `gls`.
+    """
+
+    kinship: Kinship | None = None
+    h2 = np.nan
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        sigma: Any = None,
+        missing: str = "none",
+        hasconst: bool | None = None,
+        *,
+        kinship: Any = None,
+        **kwargs: Any,
+    ) -> None:
+        if kinship is not None and sigma is not None:
+            raise ValueError("Give kinship or sigma, not both: each is the covariance of the errors.")
+        super().__init__(*numeric_pair(endog, exog), sigma=sigma, missing=missing, hasconst=hasconst, **kwargs)
+        self.data.numbered = Labels.OWN not in (labels_of(endog), labels_of(exog))
+        self._data_attr.append("kinship")
+        self._relate(kinship)
+
+    @classmethod
+    def from_formula(cls, *args: Any, kinship: Any = None, **kwargs: Any) -> "GLS":
+        """Make a model from a formula. See `statsmodels_hd.gls`."""
+        model = super().from_formula(*args, **kwargs)
+        model._relate(kinship)
+        return model
+
+    def _relate(self, kinship: Any) -> None:
+        if kinship is None:
+            return
+        matrix = read_kinship(kinship, Source(self).rows)
+        values, vectors = np.linalg.eigh(matrix)
+        # A matrix that was written to a file with a few digits may fall short by that much.
+        if values[-1] <= 0 or values[0] < -1e-4 * values[-1]:
+            raise ValueError(
+                f"kinship is not positive semidefinite: its eigenvalues run from {values[0]:.3g} to {values[-1]:.3g}. "
+                "Compute it from the markers with statsmodels_hd.kinship(), or set the negative eigenvalues to zero."
+            )
+        if not (np.isfinite(self.endog).all() and np.isfinite(self.exog).all()) or self.endog.ndim != 1:
+            raise ValueError(
+                "A fit with kinship takes one response, and no NaN or infinite values. Use missing='drop'."
+            )
+        controls = Residualizer.from_columns(np.asarray(self.exog, dtype=float))
+        resid = controls.remove(np.asarray(self.endog, dtype=float))
+        if controls.df < 2 or norm(resid) <= 1e-12 * norm(self.endog):
+            raise ValueError(
+                "The model leaves no residuals to estimate h² from. Fit the controls, and pass the rest as add=."
+            )
+        self.kinship = Kinship(values.clip(0), vectors)
+        self.h2 = self.kinship.reml(resid, controls)
+        if np.ptp(values) < 1e-8 * values[-1]:
+            self.h2 = 0.0
+            warn("kinship is a multiple of the identity, so h² is not identified. It is set to zero.")
+        elif self.h2 == HIGHEST:
+            warn("h² is estimated at one. Check for samples that were entered twice, with the same response.")
+        self.sigma = self.h2 * matrix + (1 - self.h2) * np.eye(len(matrix))
+        self.cholsigmainv = self.kinship.matrix(self.kinship.variances(self.h2) ** -0.5)
+        self.initialize()
+
+    def fit(
+        self,
+        method: str = "pinv",
+        cov_type: str = "nonrobust",
+        cov_kwds: dict[str, Any] | None = None,
+        use_t: bool | None = None,
+        **kwargs: Any,
+    ) -> HDOLSResultsWrapper:
+        """Fit the model. The arguments are those of ``statsmodels.api.GLS.fit``, and the results have ``h2``."""
+        stock = super().fit(method=method, **kwargs)._results
+        options = {"cov_type": cov_type, "cov_kwds": dict(cov_kwds or {}), "use_t": use_t}
+        return HDOLSResultsWrapper(GLSResults(self, stock.params, stock.normalized_cov_params, **options))
+
+
+class GLSResults(HDOLSResults):
+    @property
+    def h2(self) -> float:
+        """The share of the errors' variance that follows the kinship matrix, by REML."""
+        return self.model.h2
+
+    def summary(self, *args: Any, **kwargs: Any) -> Any:
+        """statsmodels' summary, with h²."""
+        summary = super().summary(*args, **kwargs)
+        if self.model.kinship is not None:
+            summary.extra_txt = (
+                f"{summary.extra_txt}\nThe errors follow the kinship matrix, with h2 = {self.h2:.4f} by REML."
+            )
+        return summary
+
+    def get_influence(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Not available: it assumes independent rows."""
+        raise NotImplementedError("This assumes independent rows. Use it on sm.OLS(model.wendog, model.wexog).fit().")
+
+    outlier_test = el_test = conf_int_el = get_influence
+
+
+def gls(formula: str, data: Table, *, kinship: "pd.DataFrame | FloatArray | None" = None, **kwargs: Any) -> GLS:
+    """Make a `GLS` model of related samples from a formula.
+
+    Parameters
+    ----------
+    formula, data, **kwargs
+        As for `ols`.
+    kinship : DataFrame or array
+        A symmetric, positive semidefinite matrix, such as that of `kinship`. A frame is matched to the data by its
+        labels, and may hold further samples. An array has a row for each row of the data.
+
+    Returns
+    -------
+    GLS
+        The results of its ``fit()`` have ``h2``, and every method works on the whitened data.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, statsmodels_hd as smhd
+    >>> rng = np.random.default_rng(0)
+    >>> family = np.arange(400) // 4
+    >>> siblings = 0.5 * (family[:, None] == family) + 0.5 * np.eye(400)
+    >>> data = pd.DataFrame({"y": np.sqrt(0.3) * rng.normal(size=100)[family] + np.sqrt(0.7) * rng.normal(size=400)})
+    >>> round(smhd.gls("y ~ 1", data, kinship=siblings).fit().h2, 1)
+    0.6
+    """
+    return GLS.from_formula(formula, data, kinship=kinship, **kwargs)
