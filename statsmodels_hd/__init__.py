@@ -7,9 +7,9 @@ results first.
 from . import plots, power
 from .api.coefficients import hd_column_test, hd_global_test, hd_sequential_test
 from .api.components import leave_out_sample, variance_components
+from .api.effects import coef_ci, iv_ci
 from .api.intervals import (
     beta_region,
-    coef_ci,
     coheritability_ci,
     compare_beta_test,
     error_variance_ci,
@@ -30,6 +30,7 @@ from .models.results import HDOLSResults
 from .results.base import HDResult
 from .results.coefficients import CoefficientsResult
 from .results.components import ComponentsResult
+from .results.instruments import IVResult
 from .results.intervals import BetaRegion, HDIntervalResult
 from .results.overview import HDSummary
 from .results.side_by_side import SideBySide
@@ -52,6 +53,7 @@ __all__ = [
     "HDSummary",
     "HDTestResult",
     "HDWarning",
+    "IVResult",
     "MemoryLimitError",
     "SequentialResult",
     "SideBySide",
@@ -73,6 +75,7 @@ __all__ = [
     "het_test_cvt",
     "het_test_dette_munk",
     "het_test_score",
+    "iv_ci",
     "kinship",
     "leave_out_sample",
     "norm_beta_ci",

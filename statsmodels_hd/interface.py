@@ -2,8 +2,10 @@
 
 import sys
 
-from .api import coefficients, intervals, methods, overview, sets, variance
+from .api import coefficients, effects, intervals, methods, overview, sets, variance
 from .models import ols, results
+
+intervals.coef_ci = effects.coef_ci  # type: ignore[attr-defined]
 
 for _name, _module in {
     "coefficient_tests": coefficients,

@@ -1,5 +1,8 @@
 """The public tests of coefficients."""
 
+from dataclasses import replace
+from typing import Any
+
 import pandas as pd
 
 from ..coefficients.columns import column_test
@@ -7,6 +10,7 @@ from ..coefficients.corrections import check_correction
 from ..coefficients.global_test import global_test
 from ..coefficients.sequential import sequential_test
 from ..coefficients.statistic import RESAMPLED
+from ..reading.contrasts import design_of, read_contrasts
 from ..reading.ranking import read_ranking
 from ..reading.sets import read_weights
 from ..results.tests import HDTestResult, SequentialResult
@@ -33,6 +37,7 @@ def hd_global_test(
     weights: CoefficientsLike | None = None,
     directional: float = False,
     missing: str = "raise",
+    r_matrix: Any = None,
 ) -> HDTestResult:
     """Test whether a block of regressors explains anything beyond the controls, for any n and p.
 
@@ -65,6 +70,13 @@ def hd_global_test(
     request, options = read_test(
         "hd_global_test", results, add, cells, method, calibration, standardize, n_resamples, rng, missing
     )
+    if r_matrix is not None:
+        contrasts = read_contrasts(request, r_matrix, terms=terms, controls=controls, add=add, weights=weights)
+        values = contrasts.values + check_coefficients(value, contrasts.labels, "value")
+        design = design_of(request, contrasts._replace(values=values))
+        emphasis = options.emphasis(None, check_directional(directional), len(design.names))
+        design = replace(design, emphasis=emphasis, geometries={})
+        return global_test(request.fit.linearized(design, request.published), options)
     tested, kept = request.split(terms, controls)
     emphasis = options.emphasis(read_weights(weights, tested.names), check_directional(directional), len(tested.names))
     return global_test(request.design(tested, kept, value=value, emphasis=emphasis), options)

@@ -20,6 +20,9 @@ controls : optional
 add : DataFrame, dict, array, sparse matrix, Dask array or str, optional
     A block outside the model, or terms to add to its formula. The whole model is then the controls. A pandas frame is
     matched to the fit by its index, and anything else by position.
+r_matrix : str, array, tuple or DataFrame, optional
+    In place of `terms`, linear combinations of the model's coefficients, as ``t_test`` takes them: text such as
+    ``"a - b, (a + c) / 2 = 1"``, a matrix R with a column for each coefficient, or a tuple (R, q).
 standardize : bool
     Scale each tested column to unit variance after the controls are removed. The papers do not.
 cells : str, list of str or array, optional

@@ -7,57 +7,13 @@ from ..intervals.norm import norm_interval
 from ..intervals.options import IntervalOptions
 from ..intervals.region import region
 from ..intervals.signal import share_interval, strength_interval
-from ..intervals.single import coefficient_intervals
 from ..question.design import Design
 from ..reading.request import Request
-from ..results.coefficients import CoefficientsResult
 from ..results.intervals import BetaRegion, HDIntervalResult
 from ..results.tests import HDTestResult
 from ..shared.arguments import NOT_GIVEN, check_choice, check_coefficients, check_flag
 from ..shared.types import BlockLike, CoefficientsLike, Fitted, Selection
 from .docstrings import INTERVALS, documented
-
-
-@documented(INTERVALS)
-def coef_ci(
-    results: Fitted,
-    alpha: float = 0.05,
-    *,
-    terms: Selection = None,
-    controls: Selection = None,
-    add: BlockLike | None = None,
-    value: CoefficientsLike = 0,
-    calibration: str = "auto",
-) -> CoefficientsResult:
-    """Confidence intervals for single coefficients, such as a treatment effect among many controls.
-
-    The estimates are those of least squares. The standard error is the Hadamard one, which is unbiased under any
-    variances and any number of controls. For a clustered fit it is CR2, and with ``cov_type="HAC"`` it comes from a
-    fitted autoregression. Each has its own degrees of freedom.
-
-    Parameters
-    ----------
-    value : float, array or Series
-        The null values of the t tests.
-    calibration : {"auto", "robust", "finite-sample"}
-        "auto" is "robust". "finite-sample" is the classical t interval, for independent errors of equal variance.
-
-    Returns
-    -------
-    CoefficientsResult
-
-    Examples
-    --------
-    >>> import numpy as np, statsmodels.api as sm, statsmodels_hd
-    >>> rng = np.random.default_rng(0)
-    >>> x = sm.add_constant(rng.normal(size=(200, 80)))
-    >>> y = 0.5 * x[:, 1] + np.abs(x[:, 1]) * rng.normal(size=200)
-    >>> sm.OLS(y, x).fit().coef_ci(terms="x1").conf_int().round(2)
-    array([[0.13, 0.74]])
-    """
-    options = IntervalOptions(alpha, 0, "two-sided", calibration)
-    design = Request(results, "coef_ci", add=add, calibration=calibration).design_for(terms, controls)
-    return coefficient_intervals(design, options, check_coefficients(value, design.names, "value"))
 
 
 @documented(INTERVALS)

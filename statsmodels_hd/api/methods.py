@@ -10,7 +10,7 @@ from statsmodels.regression.linear_model import RegressionResults
 from statsmodels.regression.mixed_linear_model import MixedLMResults
 from statsmodels.robust.robust_linear_model import RLMResults
 
-from . import coefficients, components, intervals, overview, sets, variance
+from . import coefficients, components, effects, intervals, overview, sets, variance
 
 _STOCK_RESULTS = (RegressionResults, GLMResults, DiscreteResults, PHRegResults, MixedLMResults)
 # These are not supported. They get the methods so that the user is told what to call instead.
@@ -29,7 +29,8 @@ class HDMethods:
     het_test_dette_munk = variance.het_test_dette_munk
     het_test_score = variance.het_test_score
     beta_region = intervals.beta_region
-    coef_ci = intervals.coef_ci
+    coef_ci = effects.coef_ci
+    iv_ci = effects.iv_ci
     coheritability_ci = intervals.coheritability_ci
     compare_beta_test = intervals.compare_beta_test
     error_variance_ci = intervals.error_variance_ci

@@ -12,6 +12,7 @@ import numpy as np
 from ..dependence.law import Law, Terms
 from ..geometry.forms import Forms
 from ..geometry.rank import matrix_root, row_products
+from ..geometry.spectrum import Geometry
 from ..shared.types import FloatArray, IntArray, UIntArray
 from .draws import Draws
 from .wild import offset_to_tie
@@ -73,12 +74,16 @@ def support_draws(forms: Forms, terms: Terms) -> ScoreDraws:
     return draws
 
 
+def limit_applies(units: int, geometry: Geometry) -> bool:
+    return units >= FEWEST_UNITS and min(units, geometry.df) >= _UNITS_PER_DIMENSION * geometry.rank
+
+
 def limit_draws(forms: Forms, law: Law) -> ScoreDraws | None:
     """All but the most influential units enter by their normal limit, if that is as good as drawing each of them."""
     geometry = forms.tall
-    if geometry is None or not forms.by_scores or law.units < FEWEST_UNITS:
+    if geometry is None or not forms.by_scores or not limit_applies(law.units, geometry):
         return None
-    if min(law.units, geometry.df) < _UNITS_PER_DIMENSION * geometry.rank or not (units := law.unit_scores(geometry)):
+    if not (units := law.unit_scores(geometry)):
         return None
 
     def gram(vectors: FloatArray, where: slice) -> FloatArray:

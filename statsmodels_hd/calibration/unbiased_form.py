@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..geometry.clusters import members_of, pair_count
 from ..geometry.residualizer import Residualizer
 from ..geometry.units import Units
 from ..shared.memory import batches
-from ..shared.types import FloatArray
+from ..shared.types import FloatArray, IntArray
 
 # The probes of a variance meet about this many directions of A in all, which leaves it an error of 1%.
 _DIRECTIONS, _FEWEST_PROBES, _MOST_PROBES = 20_000, 16, 256
@@ -72,6 +73,18 @@ class UnbiasedForm(ABC):
         """What `variances` needs of a covariance."""
         return Spread(covariance)
 
+    def times(self, columns: FloatArray) -> FloatArray:
+        """C times each column."""
+        units = self.units
+        resid = units.residualizer.remove(columns.T).T
+        weighted = units.hollow.times(self.d - self._rest * units.hollow.identity, units.rotated(resid))
+        weighted = weighted if units.coordinates is None else units.coordinates.back(weighted)
+        return self._plain(columns, resid) - units.residualizer.remove((weighted + self._rest * resid).T).T
+
+    @abstractmethod
+    def _plain(self, columns: FloatArray, resid: FloatArray) -> FloatArray:
+        """A times some columns, whose residuals are given."""
+
     @abstractmethod
     def variances(self, spread: Spread) -> FloatArray:
         """Each unit's part of 2 tr(CSCS). No unit is paired with itself, so the errors' kurtosis plays no part."""
@@ -98,6 +111,10 @@ class FactorForm(UnbiasedForm):
         rough = units.costly and units.hollow.singles and np.abs(self.d).max() < 100 * np.abs(self.target).max()
         return np.hstack([units.basis, units.hollow.times(self.d, units.basis)], dtype=np.float32 if rough else float)
 
+    def _plain(self, columns: FloatArray, resid: FloatArray) -> FloatArray:
+        basis = self.units.residualizer.basis
+        return basis @ (self.weights @ (basis.T @ columns))
+
     def spread(self, covariance: FloatArray) -> Spread:
         products, rank = self.units.hollow.gram(covariance, self._sides), len(self.root)
         return Spread(covariance, products, self.root.T @ products[:rank, :rank] @ self.root)
@@ -120,10 +137,10 @@ class ProjectionForm(UnbiasedForm):
 
     _blockwise = False
 
-    def __init__(self, units: Units, whole: Residualizer, controls: Residualizer | None, y: FloatArray) -> None:
-        self.whole, self.controls = whole, controls
+    def __init__(self, units: Units, controls: Residualizer | None, y: FloatArray) -> None:
+        self.controls = controls
         # The probes go to the rows in the order of their values, whatever order those came in.
-        self._places = np.argsort(np.lexsort([whole.remove(y).astype(np.float32), y]))
+        self._places = np.argsort(np.lexsort([units.residualizer.remove(y).astype(np.float32), y]))
         target = (units.hollow.identity if controls is None else controls.blocks(units.hollow)) - units.maker
         super().__init__(units, target, float(target @ units.hollow.identity))
 
@@ -131,11 +148,8 @@ class ProjectionForm(UnbiasedForm):
         """Effects that are nested in clusters have leverage one too, and only damped rows are left."""
         return super().possible_bias(deviations * (self.units.levels < self.units.damping))
 
-    def _times(self, columns: FloatArray) -> FloatArray:
-        """C times each column."""
-        first = columns.T if self.controls is None else self.controls.remove(columns.T)
-        resid = self.whole.remove(columns.T)
-        return (first - resid - self.whole.remove(self.units.hollow.times(self.d, resid.T).T)).T
+    def _plain(self, columns: FloatArray, resid: FloatArray) -> FloatArray:
+        return (columns if self.controls is None else self.controls.remove(columns.T).T) - resid
 
     def variances(self, spread: Spread) -> FloatArray:
         """The blocks of CSC are the mean of (Cz)(CSz)' over random signs z (Bekas, Kokiopoulou and Saad 2007)."""
@@ -143,6 +157,20 @@ class ProjectionForm(UnbiasedForm):
         count = int(np.clip(_DIRECTIONS / self.mean, _FEWEST_PROBES, _MOST_PROBES))
         for batch in batches(count, len(self._places), 2**21):
             signs = np.sign(rng.random((batch.stop - batch.start, len(self._places))) - 0.5).T[self._places]
-            products = hollow.times(s, self._times(signs)) * self._times(hollow.times(s, signs))
+            products = hollow.times(s, self.times(signs)) * self.times(hollow.times(s, signs))
             parts.append(hollow.sums(products).sum(axis=1))
         return 2 * np.sum(parts, axis=0) / count
+
+
+def projection_units(whole: Residualizer, groups: IntArray, damping: float = 0.0, exact: bool = False) -> Units:
+    """Those for a projection that may involve absorbed effects. Few effects in large clusters get a basis."""
+    in_full = bool(whole.factors) and pair_count(members_of(groups)) <= whole.nobs * whole.rank
+    return Units(whole if in_full else whole.dense(), groups, damping, in_full, exact)
+
+
+def projection_form(units: Units, controls: Residualizer | None, y: FloatArray) -> UnbiasedForm:
+    """Of the sum of squares that a model fits beyond some controls, or in all."""
+    whole = units.residualizer
+    if whole.factors:
+        return ProjectionForm(units, controls, y)
+    return FactorForm(units, np.eye(whole.rank) if controls is None else controls.remove(whole.basis.T) @ whole.basis)

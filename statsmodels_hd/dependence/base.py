@@ -114,8 +114,8 @@ class Dependence(ABC):
         """
 
     @abstractmethod
-    def score_pvalues(self, null: NullErrors, columns: FloatArray) -> FloatArray:
-        """The two-sided p-value of each column's score x'e under those laws, without drawing.
+    def score_pvalues(self, null: NullErrors, columns: FloatArray, bias: FloatArray | float = 0.0) -> FloatArray:
+        """The two-sided p-value of each column's score x'e - bias under those laws, without drawing.
 
         The columns have norm one or zero, after the controls.
         """

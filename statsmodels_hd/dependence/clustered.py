@@ -139,12 +139,12 @@ class Clustered(Dependence):
         few = geometry.block.shape[1] * _CLUSTERS_PER_COLUMN <= len(self.labels) and geometry.rank < geometry.df
         return Studentized(geometry, self.codes, resid) if few and geometry.block.shape[1] <= _MOST_COLUMNS else None
 
-    def score_pvalues(self, null: NullErrors, columns: FloatArray) -> FloatArray:
-        law, scores = self.law(null, 0.5), null.resid @ columns
+    def score_pvalues(self, null: NullErrors, columns: FloatArray, bias: FloatArray | float = 0.0) -> FloatArray:
+        law, scores = self.law(null, 0.5), null.resid @ columns - bias
         pvalues = two_sided(law.own @ columns, TwoPoint.symmetric(np.ones(law.units)), scores)
         if law.totals.skewed:
             pvalues = np.maximum(pvalues, two_sided(law.loadings @ columns, law.values, scores))
-        skewed, by_row = skewed_pvalues(null, columns)
+        skewed, by_row = skewed_pvalues(null, columns, scores)
         pvalues[skewed] = np.maximum(pvalues[skewed], by_row)
         return pvalues
 

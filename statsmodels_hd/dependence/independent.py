@@ -71,11 +71,11 @@ class Independent(Dependence):
         known = null.marginals.steps is not None  # A binary response has its own law either way.
         return [(supported.get(at) or row_law(null, forms, known or skewed()[at]),) for at in range(len(notes))]
 
-    def score_pvalues(self, null: NullErrors, columns: FloatArray) -> FloatArray:
-        signs = null.law(rademacher, 0.5)
-        pvalues = two_sided(columns, signs.values, null.resid @ columns)
+    def score_pvalues(self, null: NullErrors, columns: FloatArray, bias: FloatArray | float = 0.0) -> FloatArray:
+        signs, scores = null.law(rademacher, 0.5), null.resid @ columns - bias
+        pvalues = two_sided(columns, signs.values, scores)
         if signs.slopes is None:
-            skewed, by_row = skewed_pvalues(null, columns)
+            skewed, by_row = skewed_pvalues(null, columns, scores)
             pvalues[skewed] = by_row
         return pvalues
 
@@ -123,12 +123,10 @@ def row_law(null: NullErrors, forms: Forms, skewed: bool) -> Law:
     return null.law(two_point, 1.0, forms.reads_columns) if skewed else null.law(rademacher, 1.0)
 
 
-def skewed_pvalues(null: NullErrors, columns: FloatArray) -> tuple[BoolArray, FloatArray]:
+def skewed_pvalues(null: NullErrors, columns: FloatArray, scores: FloatArray) -> tuple[BoolArray, FloatArray]:
     """The columns that the errors' skewness matters to, and their p-values under the rows' two-point laws."""
     skewed = skewness_matters(null, lambda: skewness_gains(power_sums(columns)), 0.5) & np.ones(columns.shape[1], bool)
-    return skewed, two_sided(
-        columns[:, skewed], null.law(two_point, 0.5, False).values, null.resid @ columns[:, skewed]
-    )
+    return skewed, two_sided(columns[:, skewed], null.law(two_point, 0.5, False).values, scores[skewed])
 
 
 def note_leverage_one(names: pd.Index, notes: Notes) -> None:

@@ -84,12 +84,12 @@ class TwoWay(Dependence):
             for test, skew in enumerate(skewed())
         ]
 
-    def score_pvalues(self, null: NullErrors, columns: FloatArray) -> FloatArray:
-        law = null.law(_law, self)
+    def score_pvalues(self, null: NullErrors, columns: FloatArray, bias: FloatArray | float = 0.0) -> FloatArray:
+        law, scores = null.law(_law, self), null.resid @ columns - bias
         drawn, wanted = law.score_variances(columns)
         weights = law.loadings @ columns * np.sqrt(wanted / drawn)
-        pvalues = two_sided(weights, TwoPoint.symmetric(np.ones(law.units)), null.resid @ columns)
-        skewed, by_row = skewed_pvalues(null, columns)
+        pvalues = two_sided(weights, TwoPoint.symmetric(np.ones(law.units)), scores)
+        skewed, by_row = skewed_pvalues(null, columns, scores)
         pvalues[skewed] = np.maximum(pvalues[skewed], by_row)
         return pvalues
 

@@ -30,16 +30,20 @@ class Kernel(ABC):
         """The same, from the scores that the statistic reads."""
         return np.square(scores) @ self.weights
 
+    def _of_form(self, form: int) -> tuple[FloatArray, FloatArray]:
+        """The columns of F that a form uses, and their weights."""
+        weights = self.weights @ (np.arange(self.weights.shape[1]) == form)
+        return self.factor if weights.all() else self.factor[:, weights != 0], weights[weights != 0]
+
     def times(self, form: int, columns: FloatArray) -> FloatArray:
         """F diag(w) F' times some columns."""
-        weights = self.weights @ (np.arange(self.weights.shape[1]) == form)
-        factor = self.factor if weights.all() else self.factor[:, weights != 0]
-        return factor @ (weights[weights != 0, None] * (factor.T @ columns))
+        factor, weights = self._of_form(form)
+        return factor @ (weights[:, None] * (factor.T @ columns))
 
     def blocks(self, layout: BlockDiagonal) -> FloatArray:
         """The diagonal blocks of each F diag(w) F', one form a row."""
-        factor = self.factor
-        return np.array([layout.outer(factor * weights, factor) for weights in self.weights.T])
+        forms = map(self._of_form, range(self.weights.shape[1]))
+        return np.array([layout.outer(factor * weights, factor) for factor, weights in forms])
 
 
 @dataclass(frozen=True, eq=False)

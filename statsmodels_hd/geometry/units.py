@@ -47,15 +47,21 @@ class ClusterCoordinates:
 class Units:
     """Rows stay as they are, and clusters take the `ClusterCoordinates` of Q. See `Hollow` for `damping`.
 
-    Absorbed effects are not in Q. A form that involves them needs the clusters' blocks `in_full`.
+    Absorbed effects are not in Q. A form that involves them needs the clusters' blocks `in_full`. If `exact`,
+    solutions are freed of the ridge wherever the design identifies them.
     """
 
     def __init__(
-        self, residualizer: Residualizer, groups: IntArray, damping: float = 0.0, in_full: bool = False
+        self,
+        residualizer: Residualizer,
+        groups: IntArray,
+        damping: float = 0.0,
+        in_full: bool = False,
+        exact: bool = False,
     ) -> None:
         self.nobs, self.df, self.groups, self.factors = residualizer.nobs, residualizer.df, groups, residualizer.factors
-        self.damping = damping
-        members, self.coordinates, self._whole = members_of(groups), None, residualizer if in_full else None
+        self.residualizer, self.damping, self._in_full, self._exact = residualizer, damping, in_full, exact
+        members, self.coordinates = members_of(groups), None
         if in_full or members[-1].shape[1] == 1:
             floats = 6 * residualizer.basis.size + 20 * in_full * pair_count(members)
             require(floats, "The variances of the errors", "Use calibration='finite-sample'.")
@@ -89,15 +95,18 @@ class Units:
     @cached_property
     def maker(self) -> FloatArray:
         """The blocks of M."""
-        if self._whole is not None:
-            return self._whole.blocks(self.hollow)
+        if self._in_full:
+            return self.residualizer.blocks(self.hollow)
         return np.sqrt(self.hollow.own) * self.hollow.identity
 
     def solve(self, targets: FloatArray) -> FloatArray:
         """`Hollow.solve`. With slight leverage it is the correction of HC2 and CR2."""
         if self.slight:
             return targets * self.hollow.outer(self.roots[:, None], self.roots[:, None])
-        return self.hollow.solve(targets, self._tolerance)
+        solution = self.hollow.solve(targets, self._tolerance)
+        for _ in range(2 * self._exact):  # Each step leaves a thousandth of what the ridge took.
+            solution = solution + self.hollow.solve(targets - self.hollow.sandwich(solution), 1e-4)
+        return solution
 
     def covariance(self, resid: FloatArray, other: FloatArray | None = None) -> FloatArray:
         """The Hadamard estimate of the errors' covariance, or of that with another response's errors.

@@ -13,8 +13,14 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..calibration.unbiased_form import FactorForm, ProjectionForm, Spread, UnbiasedForm
-from ..geometry.clusters import members_of, pair_count
+from ..calibration.unbiased_form import (
+    FactorForm,
+    ProjectionForm,
+    Spread,
+    UnbiasedForm,
+    projection_form,
+    projection_units,
+)
 from ..geometry.projection import Projection
 from ..geometry.residualizer import Residualizer
 from ..geometry.units import Units
@@ -79,38 +85,29 @@ class Corrected:
     @classmethod
     def of(cls, full: FullFit, root: FloatArray) -> "Corrected":
         """Of ‖F'y‖² with F = Q @ root, where `root` has a row for each of the last columns of Q."""
-        return cls._of(full, full.residualizer, [root], lambda units: FactorForm(units, root))
+        return cls._of(full, Units, [root], lambda units: FactorForm(units, root))
 
     @classmethod
     def of_fitted(cls, full: FullFit, beyond: Residualizer | None) -> "Corrected":
         """Of the sum of squares that the model fits, or that it fits `beyond` some controls."""
-        design, whole = full.design, full.residualizer
+        whole = full.residualizer
         if not whole.factors or (beyond is not None and not isinstance(full.geometry, Projection)):
             return cls.of(full, np.eye(whole.rank if beyond is None else len(full.scores)))
         key = [np.array([beyond is None])]
-        if pair_count(members_of(design.dependence.groups(design.nobs))) <= design.nobs * whole.rank:
-            return cls._of(full, whole, key, lambda units: ProjectionForm(units, whole, beyond, design.y), in_full=True)
-        dense = whole.dense()  # With few effects and large clusters, their basis is the smaller.
-        root = np.eye(dense.rank) if beyond is None else beyond.remove(dense.basis.T) @ dense.basis
-        return cls._of(full, dense, key, lambda units: FactorForm(units, root))
+        return cls._of(full, projection_units, key, lambda units: projection_form(units, beyond, full.design.y))
 
     @classmethod
     def _of(
-        cls,
-        full: FullFit,
-        whole: Residualizer,
-        key: list[np.ndarray],
-        build: Callable[[Units], UnbiasedForm],
-        in_full: bool = False,
+        cls, full: FullFit, make: Callable[..., Units], key: list[np.ndarray], build: Callable[[Units], UnbiasedForm]
     ) -> "Corrected":
         design, resid = full.design, full.resid / math.sqrt(full.variance)
         if design.dependence.dependent:
             design.dependence.require_units(design.controls, design.notes, "a robust interval may cover too rarely")
         design.dependence.check_residuals(full.resid, full.residualizer, None, design.notes)
-        groups, size = design.dependence.groups(design.nobs), np.array([*whole.basis.shape, in_full])
-        units = _shared(full, "units", [size], lambda: Units(whole, groups, _DAMPING, in_full))
+        groups = design.dependence.groups(design.nobs)
+        units = _shared(full, make.__name__, [], lambda: make(full.residualizer, groups, _DAMPING))
         form = _shared(full, "form", key, lambda: build(units))
-        covariance = _shared(full, "covariance", [size, resid], lambda: units.covariance(resid))
+        covariance = _shared(full, f"covariance of {make.__name__}", [resid], lambda: units.covariance(resid))
         spread = _shared(full, "spread", [*key, resid], lambda: form.spread(covariance))
         return cls(full, form, spread, _shared(full, "parts", [*key, resid], lambda: form.variances(spread)))
 

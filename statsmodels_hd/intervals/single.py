@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from ..geometry.rank import norm
 from ..geometry.spectrum import Geometry
-from ..question.design import Design
+from ..question.design import Design, not_estimable
 from ..question.full_fit import FullFit
 from ..results.coefficients import CoefficientsResult
-from ..shared.arguments import check_choice
 from ..shared.messages import NotApplicableError, listing
 from ..shared.types import FloatArray, IntArray
 from .options import EQUAL_VARIANCE, IntervalOptions
@@ -15,15 +15,20 @@ from .options import EQUAL_VARIANCE, IntervalOptions
 _FEW_DF = 10
 
 
-def coefficient_intervals(design: Design, options: IntervalOptions, value: FloatArray) -> CoefficientsResult:
-    check_choice(options.calibration, "calibration", ("auto", "robust", "finite-sample"))
+def coefficient_intervals(
+    design: Design, options: IntervalOptions, value: FloatArray, combinations: tuple[pd.Index, FloatArray] | None = None
+) -> CoefficientsResult:
+    """Of the block's coefficients, or of some `combinations` of them: labels, and a row of weights for each."""
+    if combinations is not None and not design.decompose().ncols:
+        raise not_estimable(combinations[0])
     geometry = design.geometry()
     way_out = "Single coefficients are then not identified. Fit fewer columns, or test them with hd_global_test()."
     full = FullFit.of(design, "coef_ci", way_out, geometry=geometry)
-    known, directions = _identified(design, geometry)
+    labels = design.names if combinations is None else combinations[0]
+    known, directions, sizes = _combined(geometry, *combinations) if combinations else _identified(design, geometry)
     root, resid = np.pad(directions, ((design.controls.basis.shape[1], 0), (0, 0))), full.resid / np.sqrt(full.variance)
     if options.robust:
-        dependence, names = design.dependence, design.names[known]
+        dependence, names = design.dependence, labels[known]
         dependence.check_residuals(resid, full.residualizer, None, design.notes)
         variance, df, method = dependence.variances(full.residualizer, root, resid, names, design.notes)
         assumptions = dependence.assumption
@@ -32,7 +37,7 @@ def coefficient_intervals(design: Design, options: IntervalOptions, value: Float
         options.check_cov_type(design)
         variance, df = np.sum(root**2, axis=0), np.full(len(known), float(full.df))
         method, assumptions = "t", EQUAL_VARIANCE
-    figures, units = np.full((3, len(design.names)), np.nan), full.scale / geometry.norms[known]
+    figures, units = np.full((3, len(labels)), np.nan), full.scale * sizes
     figures[0, known], figures[1, known] = full.scores @ directions * units, np.sqrt(variance * full.variance) * units
     figures[2, known] = df
     return CoefficientsResult(
@@ -45,7 +50,7 @@ def coefficient_intervals(design: Design, options: IntervalOptions, value: Float
         assumptions=assumptions,
         context=full.context(),
         notes=design.notes,
-        names=design.names.tolist(),
+        names=labels.tolist(),
         estimate=figures[0],
         sd=figures[1],
         df=figures[2],
@@ -54,8 +59,8 @@ def coefficient_intervals(design: Design, options: IntervalOptions, value: Float
     )
 
 
-def _identified(design: Design, geometry: Geometry) -> tuple[IntArray, FloatArray]:
-    """The columns that no others can stand in for, and what takes the scores to their coefficients at norm one."""
+def _identified(design: Design, geometry: Geometry) -> tuple[IntArray, FloatArray, FloatArray]:
+    """The columns that no others can stand in for, and what takes the scores to their coefficients, in some units."""
     from_scores, _, alone, _ = geometry.coefficients
     known = np.flatnonzero(geometry.kept)[alone]
     if not len(known):
@@ -65,7 +70,19 @@ def _identified(design: Design, geometry: Geometry) -> tuple[IntArray, FloatArra
     if not alone.all():
         aliased = design.names[geometry.kept][~alone]
         design.notes.add(f"These columns are aliased with each other, and have no figures: {listing(aliased)}.")
-    return known, from_scores[:, alone]
+    return known, from_scores[:, alone], 1 / geometry.norms[known]
+
+
+def _combined(geometry: Geometry, labels: pd.Index, matrix: FloatArray) -> tuple[IntArray, FloatArray, FloatArray]:
+    """The same for combinations, each of which must be estimable."""
+    from_scores, estimable, _, tolerance = geometry.coefficients
+    weights = matrix[:, geometry.kept] / geometry.norms[geometry.kept]
+    sizes = np.array([norm(row) or 1.0 for row in weights])
+    weights /= sizes[:, None]
+    outside = np.linalg.norm(weights - weights @ estimable.T @ estimable, axis=1) > tolerance
+    if (bad := outside | matrix[:, ~geometry.kept].any(axis=1)).any():
+        raise not_estimable(labels[bad])
+    return np.arange(len(labels)), from_scores @ weights.T, sizes
 
 
 def _note_few_df(full: FullFit, root: FloatArray, df: FloatArray, names: pd.Index) -> None:

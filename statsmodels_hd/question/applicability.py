@@ -21,6 +21,7 @@ SEVERAL = Model("a fit of several responses", ("wild", "permutation"), never=("a
 GENERALIZED = Model("a generalized linear model", ("asymptotic", "wild"))
 MULTINOMIAL = Model("a multinomial model", ("wild",), never=("autoregressive",))
 COX = Model("a Cox model", ("wild",))
+INSTRUMENTAL = Model("an instrumental-variable fit", ())
 MODELS = (LINEAR, GENERALIZED, COX, MULTINOMIAL, SEVERAL)
 
 # Each `Dependence.kind`: what messages call it, and the way out for a method that does not honour it.
@@ -55,7 +56,8 @@ TABLE = (
         noun="test",
         harm="its p-value may be far too small",
     ),
-    Methods(("coef_ci",), (LINEAR,), ("independent", "clustered", "two-way", "autoregressive")),
+    Methods(("iv_ci",), (LINEAR, INSTRUMENTAL), ("independent", "clustered")),
+    Methods(("coef_ci",), (LINEAR, GENERALIZED, COX), ("independent", "clustered", "two-way", "autoregressive")),
     Methods(
         ("fve_ci", "snr_ci", "signal_strength_ci", "error_variance_ci", "norm_beta_ci", "beta_region"),
         (LINEAR,),
@@ -86,7 +88,7 @@ def require_model(method: str, model: Model, fitted: str, models: tuple[Model, .
         raise NotApplicableError(
             f"{method} is defined for linear models of one response (OLS, WLS, GLS)"
             f"{''.join(f', after {each.name}' for each in models[1:])}, and not after "
-            f"{model.name if model is SEVERAL else fitted}. Methods that work there: {others}."
+            f"{model.name if model in (SEVERAL, INSTRUMENTAL) else fitted}. Methods that work there: {others}."
         )
 
 

@@ -1,6 +1,6 @@
 """The question that the user asked, as arrays and the names to report them by."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -50,6 +50,10 @@ class NullModel:
     marginals: Marginals = field(default_factory=Marginals)
     # What takes a slope of `y` on the block to the scale of the linear predictor.
     link_unit: float = 1.0
+    # The mean that fitting the controls gives to x'y under the null hypothesis, for a column x after the controls.
+    score_bias: Callable[[FloatArray], float] | None = None
+    # What the model takes for granted, besides the errors' dependence.
+    assumption: str = ""
 
 
 class Response(NamedTuple):
@@ -143,7 +147,7 @@ class Design:
             y=matrix @ self.y,
             controls=self.controls.weighted(matrix),
             block=self.block.filtered(matrix),
-            model=replace(self.model, marginals=replace(self.model.marginals, steps=None)),
+            model=replace(self.model, marginals=replace(self.model.marginals, steps=None), score_bias=None),
             offset=None if self.offset is None else matrix @ self.offset,
             geometries={},
         )
@@ -272,3 +276,10 @@ class Design:
             "Tested": f"{plural(len(names), 'column')}: {listing(names, 4)}",
             "Controls": listing(self.control_names, 4) or "none",
         }
+
+
+def not_estimable(labels: pd.Index) -> NotApplicableError:
+    return NotApplicableError(
+        f"{listing(labels)} is not estimable: it involves columns that are aliased with each other or with absorbed "
+        "effects. Ask for a combination that the data identify, such as a difference of levels, or drop a column."
+    )

@@ -12,8 +12,9 @@ from statsmodels.regression.mixed_linear_model import MixedLM
 
 from ..shared.memory import require
 from ..shared.types import Fitted
-from .absorbed import AbsorbedFit, LinearModelsFit
+from .absorbed import AbsorbedFit
 from .fit import Fit
+from .foreign import foreign_fit
 from .generalized import GLMFit, LogitFit, NegativeBinomialFit, PoissonFit, ProbitFit
 from .grouped import GEEFit, MixedFit
 from .linear import GLSFit, WLSFit
@@ -48,7 +49,7 @@ _NEAREST = {
     "BetaModel": "sm.GLM(y, x, sm.families.Binomial()).fit()",
     "CountModel": _ANY_COUNTS,
     "GLM": "sm.GLM(y, x, family).fit()",
-    "IV2SLS": "sm.OLS(y - endogenous * b, controls).fit().hd_global_test(add=instruments), Anderson and Rubin's test",
+    "IV2SLS": "sm.OLS(y, x).fit().iv_ci(endogenous, instruments)",
     "Model": "sm.OLS(y, x).fit(), whose default tests allow for errors of any shape and variance",
 }
 
@@ -57,8 +58,7 @@ def read_fit(results: Fitted | Fit, argument: str = "results") -> Fit:
     """Check that `results` is a fit that the methods can work from. One that has been read passes through."""
     if isinstance(results, Fit):
         return results
-    foreign = type(results).__module__.startswith("linearmodels") and hasattr(results, "params")
-    fit = LinearModelsFit(results) if foreign else _of_statsmodels(results, argument)
+    fit = foreign_fit(results) or _of_statsmodels(results, argument)
     # Every method keeps some tens of vectors: residuals, leverages, the law of the draws.
     require(30 * len(fit.model.endog), f"Working on {len(fit.model.endog)} rows", "Use fewer rows.")
     fit.check()

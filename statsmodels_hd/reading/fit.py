@@ -34,6 +34,9 @@ class Fit:
     kind: ClassVar[Model] = LINEAR
     # Whether the model has a level of its own, in place of an intercept.
     has_baseline: ClassVar[bool] = False
+    # What an instrumental-variable fit names itself.
+    endogenous: list[str] | None = None
+    instruments: Any = None
     # How to declare dependent errors in this kind of model.
     declare: ClassVar[str] = (
         "For groups of rows, refit with cov_type='cluster' and cov_kwds={'groups': groups}; for one time series, with "

@@ -3,7 +3,7 @@
 import copy
 import warnings
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -181,12 +181,18 @@ def _weighted(design: Design, null: NullFit, weights: FloatArray, published: boo
     largest = float(np.abs(root).max())
     root, steps = root / largest, design.model.marginals.steps
     marginals = Marginals(None if steps is None else steps * precision, means)
+    y, controls = (design.y - means) * precision, design.controls.weighted(root)
+    # A fitted predictor has the variance φh / w, and the inverse link's curvature turns that into a bias of its mean.
+    dispersion = 1.0 if isinstance(family, families.Binomial) else float(y @ y) / max(controls.df, 1)
+    curvature = -family.link.deriv2(means) / family.link.deriv(means)
+    bias = -dispersion * (1 - controls.diagonal) * curvature / precision / 2
+    assumption = f"a mean that follows the {type(family.link).__name__.lower()} link"
     return replace(
         design,
-        y=(design.y - means) * precision,
-        controls=design.controls.weighted(root),
+        y=y,
+        controls=controls,
         block=replace(design.block, whitener=root),
-        model=NullModel(type(family).__name__, marginals, 1 / largest),
+        model=NullModel(type(family).__name__, marginals, 1 / largest, partial(np.dot, bias), assumption),
         offset=None,
         geometries={},
     )

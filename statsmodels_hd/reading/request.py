@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -144,14 +145,16 @@ class Request:
                     self.notes.add(f"The reference level of {term} has no rows, so {candidates.names[first]} serves.")
         return found
 
-    def design(
-        self,
-        tested: Columns,
-        kept: BoolArray,
-        *,
-        value: CoefficientsLike = 0,
-        also_kept: Columns | None = None,
-        emphasis: Emphasis | None = None,
+    def design(self, tested: Columns, kept: BoolArray, *, value: CoefficientsLike = 0, **options: Any) -> Design:
+        """The design at these null coefficients, after the model's null fit. See `linear_design` for the options."""
+        design = self.linear_design(tested, kept, **options).at(check_coefficients(value, tested.names, "value"))
+        return self.fit.linearized(design, self.published)
+
+    def design_for(self, terms: Selection = None, controls: Selection = None) -> Design:
+        return self.design(*self.split(terms, controls))
+
+    def linear_design(
+        self, tested: Columns, kept: BoolArray, *, also_kept: Columns | None = None, emphasis: Emphasis | None = None
     ) -> Design:
         """Test some columns, given the `kept` columns of the model, the cells, and possibly more."""
         fit = self.fit
@@ -182,7 +185,7 @@ class Request:
         block = replace(tested.block, whitener=fit.whitener)
         if tested.factors and (whole := residualizer(~self.constant, list(fit.factors))).factors:
             geometries = geometries or {PROJECTION: Projection(block, controls, whole)}
-        design = Design(
+        return Design(
             response=fit.response,
             y=as_piece(fit.endog[:, None], fit.whitener)[:, 0],
             controls=controls,
@@ -198,10 +201,6 @@ class Request:
             emphasis=emphasis,
             geometries=geometries if emphasis is None else {},
         )
-        return fit.linearized(design.at(check_coefficients(value, tested.names, "value")), self.published)
-
-    def design_for(self, terms: Selection = None, controls: Selection = None) -> Design:
-        return self.design(*self.split(terms, controls))
 
     def _control_columns(self, kept: BoolArray, also_kept: Columns | None) -> FloatArray:
         parts = [self.fit.exog[:, kept]]

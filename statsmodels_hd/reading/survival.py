@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from ..dependence.base import Dependence
 from ..dependence.law import Marginals
 from ..geometry.absorbed import AbsorbedResidualizer
 from ..geometry.effects import Effects
-from ..geometry.rank import norm
+from ..geometry.rank import norm, row_products
 from ..geometry.residualizer import Residualizer
 from ..question.applicability import COX
 from ..question.design import Design, NullModel
@@ -23,6 +23,8 @@ from ..shared.types import FloatArray, IntArray
 from .fit import Fit
 from .null_fit import IMPOSSIBLE, maximize, without
 from .risk_sets import RiskSets
+
+_ASSUMPTION = "proportional hazards in the controls, and censoring that is independent of the time given the columns"
 
 
 class CoxFit(Fit):
@@ -70,6 +72,7 @@ class CoxFit(Fit):
             f"Computed on the martingale residuals of {plural(int(sets.events.sum()), 'event')}, with "
             f"{self.model.ties.capitalize()}'s treatment of ties."
         )
+        bias = partial(_score_bias, sets, predictor, design.controls.basis[:, 1:], root)
         return replace(
             design,
             y=resid / root,
@@ -78,7 +81,7 @@ class CoxFit(Fit):
             else Residualizer.from_columns(columns, root),
             control_names=["the baseline hazard" + f"s of {count} strata" * bool(count > 1), *design.control_names[1:]],
             block=replace(design.block, whitener=root),
-            model=NullModel("Cox", Marginals(means=chances)),
+            model=NullModel("Cox", Marginals(means=chances), 1.0, bias, _ASSUMPTION),
             offset=None,
             geometries={},
         )
@@ -102,3 +105,22 @@ def _chances(events: np.ndarray, predictor: FloatArray) -> FloatArray:
         warnings.simplefilter("ignore")
         chances = GLM(1.0 * events, columns, families.Binomial()).fit().mu
     return np.maximum(chances, events.mean() / 20)
+
+
+def _score_bias(
+    sets: RiskSets, predictor: FloatArray, basis: FloatArray, root: FloatArray, column: FloatArray
+) -> float:
+    """-Σ a ℓ (M + 1/2), with M the martingale residuals, ℓ the variances of the fitted predictors, and a the slopes of
+    the hazards along the column's efficient direction. It is the second-order bias of Rilstone, Srivastava and Ullah
+    (1996), in which a row's time at risk is correlated with its own residual.
+    """
+    x = column / root
+
+    def slopes(direction: FloatArray) -> FloatArray:
+        step = 1e-5 / np.abs(direction).max()
+        return (sets.hazards(predictor + step * direction) - sets.hazards(predictor - step * direction)) / (2 * step)
+
+    hazards, inverse = sets.hazards(predictor), np.linalg.pinv(sets.loss(predictor, basis)[2], hermitian=True)
+    centred = basis - hazards @ basis / hazards.sum()
+    variances, efficient = row_products(centred @ inverse, centred), x - basis @ (inverse @ (slopes(x) @ basis))
+    return -float(slopes(efficient) @ (variances * (sets.events - hazards + 0.5)))

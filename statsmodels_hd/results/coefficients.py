@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ..shared.arguments import check_alpha
+from ..shared.arguments import check_alpha, check_flag
 from ..shared.types import TINY, FloatArray
 from .base import HDResult
 from .tables import Report, Table, pvalue_cell
@@ -63,10 +63,19 @@ class CoefficientsResult(HDResult):
         reach = self.sd * stats.t.isf(check_alpha(self.alpha if alpha is None else alpha) / 2, self.df)
         return np.column_stack([self.estimate - reach, self.estimate + reach])
 
-    def summary_frame(self, xname: Sequence[str] | None = None, alpha: float | None = None) -> pd.DataFrame:
-        """One row for each coefficient. `xname` replaces their names."""
+    def summary_frame(
+        self, xname: Sequence[str] | None = None, alpha: float | None = None, exponentiate: bool = False
+    ) -> pd.DataFrame:
+        """One row for each coefficient. `xname` replaces their names.
+
+        With `exponentiate`, the estimate and the bounds are ratios, such as of odds, and ``sd`` is left out.
+        """
         columns = {name: getattr(self, name) for name in self._shown}
         columns |= dict(zip(("lower", "upper"), self.conf_int(alpha).T, strict=True))
+        if check_flag(exponentiate, "exponentiate"):
+            with np.errstate(over="ignore"):
+                columns |= {name: np.exp(columns[name]) for name in ("estimate", "lower", "upper")}
+            del columns["sd"]
         return pd.DataFrame(
             columns, pd.Index(self.names, tupleize_cols=False) if xname is None else np.atleast_1d(xname)
         )

@@ -8,6 +8,7 @@ import pandas as pd
 
 from .base import HDResult, Storable
 from .coefficients import CoefficientsResult
+from .instruments import IVResult
 from .intervals import BetaRegion, HDIntervalResult
 from .routine import is_routine
 from .tables import Footnotes, Report, Table, cell
@@ -76,6 +77,9 @@ def _cells(result: HDResult, alpha: float, digits: int) -> Iterator[tuple[Row, s
         for label, estimate, bounds in zip(labels, result.effect, result.conf_int(alpha), strict=True):
             yield (label, False), cell(estimate, digits)
             yield (label, True), "" if np.isnan(bounds).all() else "[{}, {}]".format(*(cell(x, digits) for x in bounds))
+    elif isinstance(result, IVResult):
+        yield (result.name, False), cell(result.estimate, digits)
+        yield (result.name, True), result.shown_set(alpha, digits)
     elif isinstance(result, BetaRegion):
         yield (
             ("Radius of the confidence region", False),

@@ -1,0 +1,1 @@
+"""The effect of one endogenous regressor, with instruments that may be many or weak."""

@@ -1,0 +1,63 @@
+"""Anderson and Rubin's (1949) confidence set: the b for which the instruments explain nothing of y - bx.
+
+The test is the wild F test of `hd_global_test`, whose hollow form allows for many instruments (compare Mikusheva and
+Sun 2022). A draw's residuals are linear in b. So on shared multipliers its form and its squared norm are quadratics in
+b, and the whole curve of p-values follows from one set of draws.
+"""
+
+import numpy as np
+
+from ..calibration.draws import FunctionDraws
+from ..calibration.score_draws import limit_applies
+from ..dependence.cluster_law import webb_sizes
+from ..dependence.recentring import BlockRecentring
+from ..geometry.clusters import diagonal_beyond
+from ..geometry.effects import dummies
+from ..geometry.projection import Projection
+from ..geometry.rank import matrix_root, reciprocal, row_products
+from ..geometry.spectrum import Geometry
+from ..results.instruments import DrawnCurve
+from ..shared.types import FloatArray, IntArray, UIntArray
+
+# The Monte Carlo error of a p-value of 0.05 is then 0.003.
+DRAWS = 4999
+
+
+def drawn_curve(
+    columns: FloatArray, geometry: Geometry, groups: IntArray, count: int, rng: np.random.Generator
+) -> DrawnCurve:
+    """`columns` has y and x after the controls."""
+    controls, units, kernel = geometry.controls, int(groups.max()) + 1, geometry.kernel(np.ones((geometry.rank, 1)))
+    recentring, levels = BlockRecentring(kernel, controls, columns[:, 0], groups), diagonal_beyond(controls, groups)
+
+    def quadratics(y: FloatArray, x: FloatArray) -> FloatArray:
+        """For each row, the hollow form and the squared norm of y - bx, each as the coefficients of 1, b and b²."""
+        three = (y, x, y - x)
+        forms = [(kernel(e) - recentring.diagonal_part(e, np.ones(len(e))))[:, 0] for e in three]
+        found = np.array([forms, [row_products(e) for e in three]])
+        return np.stack([found[:, 0], found[:, 2] - found[:, 0] - found[:, 1], found[:, 1]]).T.reshape(-1, 6)
+
+    def wild(uniforms: UIntArray, _: FloatArray) -> FloatArray:
+        multipliers = (np.where(uniforms < 2**31, 1.0, -1.0) * webb_sizes(uniforms, units))[:, groups]
+        return quadratics(*(controls.remove(multipliers * (column * reciprocal(levels))) for column in columns.T))
+
+    observed, draws = quadratics(*columns.T[:, None])[0], FunctionDraws(wild, 3 * len(groups), n_uniforms=units)
+    if limit_applies(units, geometry) and not isinstance(geometry, Projection):
+        draws = _normal_limit(columns * np.sqrt(reciprocal(levels))[:, None], geometry, groups, observed[3:])
+        observed[:3] -= geometry.rank / geometry.df * observed[3:]  # The recentring has left this multiple of e'e.
+    return DrawnCurve(observed, draws.sample(count, rng)[:, 0])
+
+
+def _normal_limit(errors: FloatArray, geometry: Geometry, groups: IntArray, norms: FloatArray) -> FunctionDraws:
+    """With many units, the scores of y and of x are jointly normal, and a draw's norm is that of the data."""
+    scores = np.hstack([dummies(groups, column).T @ geometry.basis for column in errors.T])
+    root = matrix_root(scores.T @ scores)
+
+    def forms(rows: FloatArray) -> FloatArray:
+        y, x = np.hsplit(rows, 2)
+        return np.column_stack([row_products(y), -2 * row_products(y, x), row_products(x)])
+
+    def draw(_: UIntArray, normals: FloatArray) -> FloatArray:
+        return np.hstack([forms(normals @ root) - forms(root).sum(axis=0), np.tile(norms, (len(normals), 1))])
+
+    return FunctionDraws(draw, len(root), n_normals=len(root))

@@ -1,0 +1,81 @@
+"""The arguments of `iv_ci`: the endogenous regressor, and instruments that may be a factor of many levels."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ..data.frames import to_pandas
+from ..data.labels import Factor
+from ..data.numeric import check_labels, is_numeric_dtype
+from ..geometry.absorbed import residualizer_of
+from ..geometry.block import Block, as_piece
+from ..geometry.effects import Effects, dummies
+from ..geometry.projection import Projection
+from ..question.design import PROJECTION, NullModel
+from ..question.instrumented import Instrumented
+from ..shared.types import BlockLike, IntArray, Selection
+from .columns import Columns
+from .fit import Fit
+from .outside import read_block
+from .request import Request
+
+
+def read_instrumented(request: Request, endogenous: Selection, instruments: BlockLike | None) -> Instrumented:
+    fit = request.fit
+    endogenous = fit.endogenous if endogenous is None else endogenous
+    instruments = fit.instruments if instruments is None else instruments
+    if endogenous is None or instruments is None:
+        raise TypeError("iv_ci needs the endogenous regressor and its instruments, as in iv_ci('educ', 'near + age').")
+    found = request.model.find(endogenous, "endogenous")
+    if len(found) != 1 or len(fit.endogenous or found) != 1:
+        raise ValueError(f"iv_ci takes one endogenous regressor, and has {max(len(found), len(fit.endogenous or ()))}.")
+    columns, codes = _read(fit, instruments)
+    kept = request.split_at(found)[1]
+    design = replace(request.design(columns, kept), model=NullModel())
+    if codes is not None and (fit.whitener is None or fit.whitener.ndim == 1) and design.controls.has_level:
+        root = np.ones(fit.nobs) if fit.whitener is None else fit.whitener
+        effects = Effects([codes, *(factor.codes for factor in fit.factors.values())], root)
+        others = as_piece(fit.exog[:, kept & ~request.constant], fit.whitener)
+        if (whole := residualizer_of(others, root, None, effects)).factors:
+            design.geometries[PROJECTION] = Projection(design.block, design.controls, whole)
+    return Instrumented(design, str(fit.names[found[0]]), as_piece(fit.exog[:, found], fit.whitener)[:, 0])
+
+
+def _read(fit: Fit, instruments: BlockLike) -> tuple[Columns, IntArray | None]:
+    """The block, and its codes if it is one factor. The dummies of such a factor are never dense."""
+    if (labels := _labels(fit, instruments)) is not None:
+        codes, levels = Factor.of(labels)
+        names = pd.Index([f"{labels.name}[T.{level}]" for level in levels[1:]])
+        return Columns(Block(dummies(codes, np.ones(len(codes)))[:, 1:]), names, owner="instruments"), codes
+    columns = read_block(fit, instruments, "instruments")
+    block = columns.block
+    if sparse.issparse(block.data):
+        entries = sparse.csr_array(block.data, copy=True)[slice(None) if block.rows is None else block.rows]
+        entries.eliminate_zeros()
+        if np.diff(entries.indptr).max() == 1 and (entries.data == 1).all():
+            return columns, np.unique(entries @ np.arange(1, entries.shape[1] + 1), return_inverse=True)[1]
+    return columns, None
+
+
+def _labels(fit: Fit, instruments: BlockLike) -> pd.Series | None:
+    """The labels of one factor: C(name), or a column of categories or text."""
+    if isinstance(instruments, str):
+        term = re.fullmatch(r"\s*(?:C\((\w+)\)|(\w+))\s*", instruments)
+        if term is None or fit.rows.columns is None or (name := term[1] or term[2]) not in fit.rows.columns:
+            return None
+        column, categorical = fit.variables(name, "instruments").iloc[:, 0], term[1] is not None
+    elif isinstance(to_pandas(instruments), pd.Series | pd.Categorical):
+        column, categorical = fit.variables(instruments, "instruments", "value").iloc[:, 0], False
+    else:
+        return None
+    if not categorical and (is_numeric_dtype(column.dtype) or pd.api.types.infer_dtype(column) not in _LABELS):
+        return None
+    if not categorical:
+        check_labels(column, named=True)
+    return column
+
+
+_LABELS = ("string", "categorical")
