@@ -14,7 +14,7 @@ from ..reading.contrasts import design_of, read_contrasts
 from ..reading.ranking import read_ranking
 from ..reading.sets import read_weights
 from ..results.tests import HDTestResult, SequentialResult
-from ..shared.arguments import check_alpha, check_coefficients, check_directional
+from ..shared.arguments import check_alpha, check_coefficients
 from ..shared.types import BlockLike, CellsLike, CoefficientsLike, Fitted, Seed, Selection
 from .docstrings import SCANS, TESTS, documented
 from .options import check_missing, read_test
@@ -35,7 +35,7 @@ def hd_global_test(
     n_resamples: int | str = "auto",
     rng: Seed = 0,
     weights: CoefficientsLike | None = None,
-    directional: float = False,
+    directional: float | str = False,
     missing: str = "raise",
     r_matrix: Any = None,
 ) -> HDTestResult:
@@ -70,15 +70,16 @@ def hd_global_test(
     request, options = read_test(
         "hd_global_test", results, add, cells, method, calibration, standardize, n_resamples, rng, missing
     )
+    options, direction = options.directed(directional)
     if r_matrix is not None:
         contrasts = read_contrasts(request, r_matrix, terms=terms, controls=controls, add=add, weights=weights)
         values = contrasts.values + check_coefficients(value, contrasts.labels, "value")
         design = design_of(request, contrasts._replace(values=values))
-        emphasis = options.emphasis(None, check_directional(directional), len(design.names))
+        emphasis = options.emphasis(None, direction, len(design.names))
         design = replace(design, emphasis=emphasis, geometries={})
         return global_test(request.fit.linearized(design, request.published), options)
     tested, kept = request.split(terms, controls)
-    emphasis = options.emphasis(read_weights(weights, tested.names), check_directional(directional), len(tested.names))
+    emphasis = options.emphasis(read_weights(weights, tested.names), direction, len(tested.names))
     return global_test(request.design(tested, kept, value=value, emphasis=emphasis), options)
 
 
@@ -113,10 +114,12 @@ def hd_column_test(
     Returns
     -------
     DataFrame
-        One row a column, in the block's order: ``estimate`` (its slope beside the controls; after a nonlinear model,
-        one scoring step from the null fit), ``statistic`` (the classical t), ``pvalue``, ``pvalue_adjusted``,
-        ``reject`` and ``note``. With several responses or classes the figures are those of the strongest, which the
-        note names. ``attrs`` holds the options, the draws made, and the notes common to all columns.
+        One row a column, in the block's order. ``estimate`` is its slope beside the controls, by maximum likelihood
+        after a generalized linear model; ``sd``, ``lower`` and ``upper`` are robust, at level `alpha`, and not adjusted
+        for selection. ``correlation`` is the partial one. ``statistic`` is the normal score of ``pvalue``; with another
+        calibration than "wild" it is the classical t, and the interval is the classical one. Then come
+        ``pvalue_adjusted``, ``reject`` and ``note``. With several responses or classes the figures are those of the
+        strongest, which the note names. ``attrs`` holds the options, the draws made, and the common notes.
 
     Examples
     --------

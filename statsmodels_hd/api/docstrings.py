@@ -45,8 +45,9 @@ calibration : {"auto", "wild", "permutation", "exact", "asymptotic"}
 weights : array or Series, optional
     A weight w for each tested column, applied after `standardize`, so that K = X diag(w) X'. A Series is matched by
     name. The adaptive test's member "max" only leaves out the columns of weight zero.
-directional : bool or float
-    Adds this multiple of (X1)(X1)' to K, with X weighted, for power against effects of one sign. True is 1.
+directional : bool, float or "auto"
+    Adds this multiple of (X1)(X1)' to K, with X weighted, for power against effects of one sign. True is 1. "auto"
+    takes the best of a grid from no direction to a pure burden test, as SKAT-O does.
 missing : {"raise", "mean"}
     For gaps in `add`: an error that names them, or the column's mean in their place, with a note.
 """

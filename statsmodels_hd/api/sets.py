@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from ..coefficients import sets as scan
+from ..coefficients.competitive import check_competitive, competitive_outcomes
 from ..coefficients.corrections import check_correction
-from ..coefficients.set_table import set_table
+from ..coefficients.set_table import set_table, with_direction
 from ..reading.sets import common_controls, read_sets, read_weights
-from ..shared.arguments import check_alpha, check_choice, check_directional, check_flag
+from ..shared.arguments import check_alpha, check_choice, check_flag
 from ..shared.progress import Progress
 from ..shared.types import BlockLike, CellsLike, CoefficientsLike, Fitted, Seed, Selection, SetsLike
 from ..shared.workers import count_workers
@@ -38,8 +39,9 @@ def hd_set_test(
     unknown: str = "skip",
     progress: bool | None = None,
     weights: CoefficientsLike | None = None,
-    directional: float = False,
+    directional: float | str = False,
     missing: str = "skip",
+    hypothesis: str = "self-contained",
 ) -> pd.DataFrame:
     """Test each of many sets of columns, which may overlap, and adjust the p-values for their number.
 
@@ -60,7 +62,7 @@ def hd_set_test(
         intercept alone. By default it is tested given all the model's other columns, as with ``terms=``. A model with
         as many columns as rows does not allow that; there the default is the intercept, with a warning.
     n_resamples : int or "auto"
-        "auto" stops drawing for a set once its p-value is clear, and follows the tail of the wild draws down to 1e-16.
+        "auto" stops drawing for a set once its p-value is clear, and follows the tail of the wild draws down to 1e-300.
         A number gives every set that many draws, from the same state of `rng`.
     n_jobs : int
         The number of joblib workers, or -1 for all. Under ``joblib.parallel_config(backend="dask")`` they are those of
@@ -69,6 +71,10 @@ def hd_set_test(
         Sets with fewer or more members in the data are not tested.
     unknown : {"skip", "drop"}
         For a set with members that are not in the data: skip the set, or drop those members and test the rest.
+    hypothesis : {"self-contained", "competitive"}
+        "self-contained" asks whether a set explains anything. "competitive" asks whether its columns are more
+        associated in one direction than the block's others, allowing for the correlation within it (camera). It makes
+        no draws, and adds the columns ``direction`` ("up" or "down") and ``correlation``.
     progress : bool, optional
         Whether to show a progress bar. By default it appears after two seconds.
 
@@ -100,14 +106,18 @@ def hd_set_test(
     request, options = read_test(
         "hd_set_test", results, add, cells, method, calibration, standardize, n_resamples, rng, missing
     )
-    options = replace(options, far_tail=options.n_resamples is None)
+    options, direction = replace(options, far_tail=options.n_resamples is None).directed(directional)
     correction, columns = check_correction(correction, options), request.candidates
     request.refuse_with_add(controls=controls)
+    competitive = check_choice(hypothesis, "hypothesis", ("self-contained", "competitive")) == "competitive"
+    if competitive:
+        check_competitive(options, correction, weighted=weights is not None or bool(directional))
+        controls = [] if controls is None and not request.added else controls
     found = read_sets(sets, columns, min_size, max_size, unknown, request.notes)
     testable = [members.positions for members in found.values() if members.testable]
     used = np.unique(np.concatenate([np.empty(0, dtype=int), *testable]))
     weights = read_weights(weights, columns.names, used)
-    emphasis = options.emphasis(weights, check_directional(directional), len(columns.names))
+    emphasis = options.emphasis(weights, direction, len(columns.names))
     bar = Progress(len(testable), "sets", progress if progress is None else check_flag(progress, "progress"))
     family = scan.Family.of(options, len(testable)) if correction == "maxt" else None
     if (kept := common_controls(request, controls)) is None:
@@ -124,6 +134,11 @@ def hd_set_test(
             raise design.unusable(used[bad][0])
         design = scan.common_design(design, options)
         request.notes[:] = design.notes
+        if competitive:
+            outcomes = competitive_outcomes(design, testable, options) if testable else []
+            return with_direction(
+                set_table(found, outcomes, options, None, correction, alpha, request.notes), found, outcomes
+            )
         batches = scan.batches(design, testable, options, workers)
     outcomes = scan.outcomes(batches, options, family, n_jobs, bar)
     return set_table(found, outcomes, options, family, correction, alpha, request.notes)

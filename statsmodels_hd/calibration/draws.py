@@ -10,6 +10,7 @@ from ..shared.memory import batches
 from ..shared.progress import tracked
 from ..shared.types import FloatArray, IntArray, UIntArray
 from ..shared.uniforms import uniforms
+from .gaussian_tail import GaussianTail
 
 
 class Draws(ABC):
@@ -41,6 +42,10 @@ class Draws(ABC):
     def adjusted(self, values: FloatArray) -> FloatArray:
         """The draws made so far, as they are compared with the data."""
         return values
+
+    def tail(self, member: int) -> GaussianTail | None:
+        """That of a member of the only test, if there is one in closed form."""
+        return None
 
     def take(self, tests: IntArray) -> "Draws":
         """Those of some of the tests."""

@@ -6,6 +6,7 @@ if the tested columns are zero there.
 """
 
 import operator
+from collections.abc import Callable
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ..geometry.rank import matrix_root, row_products
 from ..geometry.spectrum import Geometry
 from ..shared.types import FloatArray, IntArray, UIntArray
 from .draws import Draws
+from .gaussian_tail import GaussianTail
 from .wild import offset_to_tie
 
 EXACT_UNITS = 256
@@ -50,6 +52,8 @@ class ScoreDraws(Draws):
         self.diagonal = forms.kernel.of_scores(vectors) if forms.kernel is not None and terms.hollow else None
         self.centre = 0.0 if self.diagonal is None else own @ self.diagonal / self.own_squares
         self.offset: FloatArray | float = 0.0
+        # The draws that these stand for, if they are a limit.
+        self.in_full: Callable[[], Draws] | None = None
 
     def __call__(self, uniforms: UIntArray, normals: FloatArray) -> FloatArray:
         values = self.terms.values(uniforms[:, self.terms.unit_of])
@@ -59,6 +63,9 @@ class ScoreDraws(Draws):
         shifts = None if self.diagonal is None else self.centre - squares @ self.diagonal / totals
         gain = np.sqrt(totals[:, 0] / self.own_squares) if self.stretch > 1 + 1e-9 else 1.0  # As in `RowLaw.gain`.
         return self.forms.of_scores(scores / np.sqrt(totals), shifts, gain) + self.offset
+
+    def tail(self, member: int) -> GaussianTail | None:
+        return None if self.in_full is None else self.in_full().tail(member)
 
 
 def support_draws(forms: Forms, terms: Terms) -> ScoreDraws:

@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..shared.memory import batches, require
-from ..shared.types import FloatArray, UIntArray
+from ..shared.types import TINY, FloatArray, UIntArray
 from ..shared.uniforms import uniforms
 from .draws import Draws
 from .ranks import tie_threshold
 
-SMALLEST = 1e-16
-AT_THE_END = f"The p-value is below {SMALLEST:g}, where the search of the tail ends."
+# The search ends here, which takes some 100,000 evaluations.
+_DEEPEST = 1e-16
 # The chains, their moves at each level, and the share that passes to the next. They trade time against an error of
 # about 0.2 in log10 p at 1e-12 (the study `real_scans`).
 _CHAINS, _MOVES, _PASSING = 400, 15, 0.1
@@ -73,16 +73,18 @@ class _Chains:
 
 
 def far_tail(draws: Draws, observed: float, rng: np.random.Generator, member: int = 0) -> tuple[float, int]:
-    """P(statistic >= observed), at least `SMALLEST`, and the number of evaluations that it took.
+    """P(statistic >= observed), and the number of evaluations that it took.
 
-    If the draws cannot reach the observed value, it is the chance of the most extreme one that they can.
+    If the draws cannot reach the observed value, it is the chance of the most extreme one that they can. Beyond
+    the end of the search it is a bound: the root of the statistic is taken to have a tail that is at most exponential.
     """
     chains = _Chains(draws, lambda values: values[:, 0, member], rng)
-    level, probability, typical = -np.inf, 1.0, 0.0
-    while probability > SMALLEST:
+    level, probability, typical, median = -np.inf, 1.0, 0.0, 0.0
+    while probability > _DEEPEST:
         visited = chains.run(level)
         total = len(visited.values)
-        typical = typical or float(np.nanmedian(np.abs(visited.values)))
+        if not typical:
+            typical, median = float(np.nanmedian(np.abs(visited.values))), float(np.nanmedian(visited.values))
         target = float(tie_threshold(observed, typical))
         quantile = np.sort(visited.values)[round((1 - _PASSING) * total)]
         # The next level lies just above any tie, so that each level makes progress.
@@ -101,4 +103,6 @@ def far_tail(draws: Draws, observed: float, rng: np.random.Generator, member: in
             break
         level = following
         chains.states = seeds.take(np.resize(rng.permutation(len(seeds.values)), _CHAINS))
-    return max(probability, SMALLEST), chains.evaluations
+    else:
+        probability **= np.sqrt((observed - median) / (level - median))
+    return max(probability, TINY), chains.evaluations

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..shared.memory import require
-from ..shared.progress import Progress
-from ..shared.types import FloatArray
+from ..shared.progress import Progress, report_finished
+from ..shared.types import TINY, FloatArray
 from . import splitting
 from .draws import Draws
 from .ranks import ranks
@@ -35,6 +35,9 @@ COSTLY = 2e6
 _COSTLY_STAGES = [*_STAGES[:2], Stage(1999, 200, clear=True), Stage(4999, 0)]
 # With fewer extreme draws than this in the end, a p-value has an error of a third of itself.
 _RESOLVED = 10
+# A tail in closed form is scaled to agree with the draws at the one of this rank, whose chance is known to 14%. If it
+# is below that p-value from the start, it stands as it is, and the draws are spared.
+_ANCHOR, _BEYOND_DRAWS = 50, 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,11 +60,15 @@ class Sequential:
     def stages(self, work: float) -> list[Stage]:
         return _COSTLY_STAGES if work > COSTLY else _STAGES
 
-    def refine(
-        self, found: Calibrated, observed: FloatArray, draws: Draws, test: int, rng: np.random.Generator
+    def beyond(
+        self, found: Calibrated, observed: FloatArray, values: FloatArray, draws: Draws, rng: np.random.Generator
     ) -> Calibrated:
-        """What to make of a test that few draws were as extreme as."""
+        """What to make of one test whose last stage has left few `values` as extreme as the data."""
         return found
+
+    def shortcut(self, found: Calibrated, draws: Draws) -> Calibrated | None:
+        """The result of one test that no draw of the first stage was as extreme as, if more draws would be in vain."""
+        return None
 
 
 @dataclass(frozen=True)
@@ -73,21 +80,34 @@ class Fixed(Sequential):
         return [Stage(self.count, 0)]
 
 
+@dataclass(frozen=True)
 class FarTail(Sequential):
-    """A p-value that outlasts the draws is followed into the tail."""
+    """A p-value that outlasts the draws is followed into the tail: in closed form, or if need be by `splitting`."""
 
-    def refine(
-        self, found: Calibrated, observed: FloatArray, draws: Draws, test: int, rng: np.random.Generator
+    split: bool = True
+
+    def shortcut(self, found: Calibrated, draws: Draws) -> Calibrated | None:
+        tails = (draws.tail(member) for member in np.flatnonzero(found.members * (found.count + 1) < 1.5).tolist())
+        smallest = min((tail(tail.observed) for tail in tails if tail is not None), default=1.0) * len(found.members)
+        return replace(found, pvalue=max(smallest, TINY)) if smallest < _BEYOND_DRAWS else None
+
+    def beyond(
+        self, found: Calibrated, observed: FloatArray, values: FloatArray, draws: Draws, rng: np.random.Generator
     ) -> Calibrated:
-        members, count, own = found.members.copy(), found.count, draws.take(np.array([test]))
+        members, count = found.members.copy(), found.count
         for member in np.flatnonzero(members * (found.count + 1) <= _RESOLVED + 0.5).tolist():
-            members[member], spent = splitting.far_tail(own, float(observed[member]), rng, member)
-            count += spent
-        if len(members) == 1:
-            return replace(found, pvalue=float(members[0]), members=members, count=count)
-        # Bonferroni's bound, which this far out is within a factor of five.
-        bound = members.min() * (len(members) if members.min() > splitting.SMALLEST else 1)
-        return replace(found, pvalue=min(bound, (1 + _RESOLVED) / (found.count + 1)), members=members, count=count)
+            if (tail := draws.tail(member)) is not None:
+                anchor = np.partition(values[:, member], -_ANCHOR)[-_ANCHOR] - observed[member] + tail.observed
+                members[member] = max(tail(tail.observed) * _ANCHOR / len(values) / max(tail(anchor), TINY), TINY)
+            elif not self.split:
+                return replace(found, pvalue=np.nan)
+            else:
+                members[member], spent = splitting.far_tail(draws, float(observed[member]), rng, member)
+                count += spent
+        # With several members this is Bonferroni's bound, which so far out is within a factor of five.
+        pvalue = members.min() * len(members)
+        pvalue = min(pvalue, (1 + _RESOLVED) / (found.count + 1)) if len(members) > 1 else pvalue
+        return replace(found, pvalue=float(pvalue), members=members, count=count)
 
 
 def stopping_rule(n_resamples: int | None) -> Sequential:
@@ -107,11 +127,18 @@ def calibrate(observed: FloatArray, draws: Draws, stopping: Sequential, rng: np.
         extreme = np.rint(ranked.pvalues * (end + 1)).astype(int) - 1
         settled = (extreme >= enough) | (clear & (extreme == 0))
         bar.advance((end - done) * len(pending))
-        for at in np.flatnonzero(settled).tolist():
+        for at in np.flatnonzero(settled | ((extreme == 0) & (done == 0))).tolist():
             pvalue = float(ranked.pvalues[at]) + (_stopped_early(extreme[at], end, cleared) if cleared else 0.0)
             result, test = Calibrated(pvalue, ranked.members[at], end, ranked.draws[:, at]), int(pending[at])
-            found[test] = result if result.resolved else stopping.refine(result, observed[test], draws, at, rng)
+            if not settled[at]:
+                if (early := stopping.shortcut(result, draws.take(np.array([at])))) is None:
+                    continue
+                result, settled[at] = early, True
+            elif not result.resolved:
+                result = stopping.beyond(result, observed[test], values[:, at], draws.take(np.array([at])), rng)
+            found[test] = result
             bar.advance(stages[-1].end - end)
+            report_finished()
         if settled.all():
             break
         if settled.any():

@@ -15,6 +15,7 @@ from ..geometry.sample import normalized
 from ..shared.memory import slices
 from ..shared.types import FloatArray, IntArray, UIntArray
 from .draws import Draws
+from .gaussian_tail import GaussianTail
 
 
 class WildDraws(Draws):
@@ -27,7 +28,7 @@ class WildDraws(Draws):
             forms.batch_floats,
         )
         self.recentring = None if forms.kernel is None else law.recentring(forms.kernel, null)
-        self.offset = np.zeros_like(forms.observed)
+        self.null, self.offset = null, np.zeros_like(forms.observed)
         if law.anchored:
             self.offset = offset_to_tie(self, forms.observed)
 
@@ -45,6 +46,11 @@ class WildDraws(Draws):
         resid, norms = self.residuals(uniforms)
         shifts = None if self.recentring is None else self.recentring(resid, norms)
         return self.forms(resid, shifts, 1.0 if self.gain is None else self.gain(norms)) + self.offset
+
+    def tail(self, member: int) -> GaussianTail | None:
+        if self.recentring is None or member >= self.forms.plain_members:
+            return None
+        return GaussianTail.of(self.forms, member, self.law, self.recentring, self.null)
 
     def take(self, tests: IntArray) -> "WildDraws":
         part = copy.copy(self)

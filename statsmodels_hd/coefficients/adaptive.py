@@ -23,7 +23,7 @@ class Adaptive(Statistic):
     title = "Adaptive global test"
     symbol = "smallest p-value of the members"
     calibrations = RESAMPLED
-    reads_columns = True
+    reads_columns = plain = True
 
     @property
     def members(self) -> dict[str, str]:

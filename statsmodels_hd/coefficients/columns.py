@@ -10,7 +10,6 @@ from scipy import special
 from ..calibration.ranks import tie_threshold
 from ..calibration.step_down import MaxT
 from ..calibration.stopping import MOST, calibrate_one
-from ..geometry.rank import norm, reciprocal
 from ..geometry.sample import Sample
 from ..geometry.search import ColumnSearch
 from ..geometry.spectrum import Geometry, map_columns, power_sums, residual_columns
@@ -19,6 +18,7 @@ from ..question.design import BadColumnError, Design
 from ..shared.arguments import check_rng
 from ..shared.memory import require
 from ..shared.types import TINY, FloatArray, IntArray
+from .column_estimates import reach, slopes
 from .corrections import adjusted_table
 from .diagnostics import note_if_not_normal
 from .global_test import prepared, scan_of
@@ -30,6 +30,8 @@ from .statistic_forms import StatisticForms
 _STRONG, _FEWEST_LEADERS, _MOST_LEADERS = 3.0, 128, 2000
 # A column of norm one with this Σx⁴ rests on fewer than five rows.
 _CONCENTRATED = 0.22
+# With fewer independent units, the saddlepoint is a rough guide to their few patterns of signs.
+_FEW_FOR_TAILS = 20
 _FEW_ROWS = "Few rows carry it, so a large p-value is little evidence."
 
 
@@ -76,12 +78,7 @@ def column_test(
     correlations = np.array([observed.correlations for observed in seen])
     strongest = np.abs(correlations).argmax(axis=0), np.arange(len(usable))
     r, df = correlations[strongest], np.array([part.controls.df - 1 for part in design.parts])[strongest[0]]
-    with np.errstate(divide="ignore"):
-        statistic = r * np.sqrt(df / np.maximum(1 - r**2, 0.0))
-    pairs = list(zip(design.parts, seen, strict=True))
-    units = np.array(
-        [norm(part.null_resid) * part.model.link_unit * reciprocal(own.geometry.norms) for part, own in pairs]
-    )
+    statistic, pairs = _t_statistics(r, df), list(zip(design.parts, seen, strict=True))
 
     order, permuted = np.argsort(-np.abs(r), kind="stable"), options.calibration == "permutation"
     count = min(max(int(np.sum(np.abs(statistic) > _STRONG)), _FEWEST_LEADERS), _MOST_LEADERS)
@@ -100,24 +97,69 @@ def column_test(
     elif options.calibration == "exact":
         note_if_not_normal(design, None)
         pvalues = 2 * special.stdtr(df, -np.abs(statistic))
-    else:
+    if options.calibration == "wild":
         pvalues, fourth = np.min([_wild_pvalues(part) for part in design.parts], axis=0)
-        pvalues *= len(seen)
+        pvalues = (pvalues * len(seen)).clip(TINY, 1.0)
         notes[usable[(fourth > _CONCENTRATED) & (pvalues > alpha)]] += _FEW_ROWS
+        statistic = np.copysign(special.ndtri(pvalues / 2), r)
+        _note_few_units(design, notes, usable[pvalues <= alpha])
+    estimates = np.array([slopes(part, own, options.calibration == "wild") for part, own in pairs])
+    slope, sd, interval_df = estimates[strongest[0], :, strongest[1]].T
+    half, separated = reach(slope, sd, interval_df, pvalues, alpha), np.isinf(slope)
+    with np.errstate(invalid="ignore"):
+        ends = np.array([slope - half, slope + half])
+    # Of an infinite estimate, the test tells the sign at most.
+    ends[:, separated] = np.where((pvalues <= alpha) & (np.outer([1, -1], r) > 0), 0.0, [[-np.inf], [np.inf]])[
+        :, separated
+    ]
+    notes[usable[separated]] += " It separates the outcome. coef_ci() on a fit with it gives a bound."
+    if design.model.family is not None and design.model.one_column_fits is None:
+        design.notes.add("Each estimate is one scoring step from the null fit, which understates a strong effect.")
 
     tested = np.any([observed.geometry.kept for observed in seen], axis=0)
     notes[usable[~tested]] = "Not tested: it is constant or aliased with the controls."
-    figures = np.full((4, len(names)), np.nan)
-    figures[:3, usable] = np.where(tested, [r * units[strongest], statistic, pvalues.clip(TINY, 1.0)], np.nan)
+    figures, adjusted = np.full((7, len(names)), np.nan), np.full(len(names), np.nan)
+    found = [slope, np.where(separated, np.nan, sd), *ends, r, statistic, pvalues.clip(TINY, 1.0)]
+    figures[:, usable] = np.where(tested, found, np.nan)
+    figures[[0, 2, 3]] += value
     if correction == "maxt":
-        figures[3, usable[order]] = np.max([tally.pvalues for tally in tallies], axis=0)
-    columns = {"estimate": value + figures[0], "statistic": figures[1], "pvalue": figures[2]}
+        adjusted[usable[order]] = np.max([tally.pvalues for tally in tallies], axis=0)
+    columns = dict(
+        zip(("estimate", "sd", "lower", "upper", "correlation", "statistic", "pvalue"), figures, strict=True)
+    )
     table = pd.DataFrame(columns | {"note": [note.strip() for note in notes]}, names)
     floor = (options.n_resamples or MOST) if permuted and correction != "maxt" else None
-    table = adjusted_table(table, options, correction, alpha, design.notes, np.maximum(figures[3], figures[2]), floor)
+    table = adjusted_table(table, options, correction, alpha, design.notes, np.maximum(adjusted, figures[-1]), floor)
     draws = max((tally.count for tally in tallies), default=0)
     table.attrs |= {"n_resamples": draws, "response": design.response, "df": int(df.min())}
     return table
+
+
+def _t_statistics(correlations: FloatArray, df: FloatArray | int) -> FloatArray:
+    with np.errstate(divide="ignore"):
+        return correlations * np.sqrt(df / np.maximum(1 - correlations**2, 0.0))
+
+
+def single_column_tests(design: Design, calibration: str) -> FloatArray:
+    """The signed normal score of each column's p-value, for a prepared design of one response. NaN if it is aliased."""
+    resid, df = design.null_errors.resid, design.controls.df - 1
+
+    def of_columns(x: FloatArray) -> FloatArray:
+        if calibration == "wild":
+            pvalues = design.dependence.score_pvalues(design.null_errors, x)
+        else:
+            pvalues = 2 * special.stdtr(df, -np.abs(_t_statistics(resid @ x, df)))
+        return np.where(x.any(axis=0), np.copysign(special.ndtri(pvalues.clip(TINY, 1.0) / 2), resid @ x), np.nan)
+
+    return np.concatenate(map_columns(design.block, design.controls, of_columns))
+
+
+def _note_few_units(design: Design, notes: np.ndarray, small: IntArray) -> None:
+    count, noun = design.dependence.count_units(design.controls.diagonal > 0)
+    if count < _FEW_FOR_TAILS and len(small):
+        caution = f"With {count} {noun} a column's p-value is approximate, and may disagree with hd_global_test()."
+        notes[small] += f" {caution}"
+        design.notes.add(f"{caution} Where it does, rely on the global test.")
 
 
 def _testable(design: Design, skip: bool) -> tuple[Design, np.ndarray]:

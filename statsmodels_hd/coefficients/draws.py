@@ -7,14 +7,13 @@ has its own `Forms`.
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from ..calibration.draws import Draws, PooledDraws
 from ..calibration.exchangeable import NormalDraws, PermutationDraws
 from ..calibration.score_draws import limit_draws, support_draws
-from ..calibration.splitting import AT_THE_END, SMALLEST
 from ..calibration.stopping import Calibrated, Sequential, calibrate
 from ..calibration.wild import WildDraws
 from ..dependence.law import Law, NullErrors, Terms
@@ -76,14 +75,13 @@ class Scan:
         for tests, draws in self.draws(calibration):
             for test, result in zip(tests.tolist(), calibrate(observed[tests], draws, stopping, rng), strict=True):
                 found[test].append(result)
-        results = [max(found[test], key=lambda result: result.pvalue) for test in range(len(observed))]
-        for result, notes in zip(results, self.notes, strict=True):
-            if result.pvalue <= SMALLEST:
-                notes.add(AT_THE_END)
-        return results
+        return [found[test][np.argmax([each.pvalue for each in found[test]])] for test in range(len(observed))]
 
 
 def _draws(forms: Forms, law: Law | Terms, null: NullErrors) -> Draws:
     if isinstance(law, Terms):
         return support_draws(forms, law)
-    return limit_draws(forms, law) or WildDraws(forms, law, null)
+    if (limit := limit_draws(forms, law)) is None:
+        return WildDraws(forms, law, null)
+    limit.in_full = cache(partial(WildDraws, forms, law, null))
+    return limit

@@ -62,7 +62,7 @@ def prepared_test(design: Design, options: Options, alone: bool = False) -> HDTe
         and design.has_projection
         and (design.nobs + 10 * count) * count**2 > MOST_SPECTRUM_WORK
     ):
-        options = replace(options, method="f", standardize=True)
+        options = replace(options, method="f", standardize=True, best_direction=False)
         substitute = f", in place of the adaptive test of {count} columns"
     forms = forms_of(design, options)
     statistic, observed = forms[0].statistic, forms[0].sample

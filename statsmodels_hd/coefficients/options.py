@@ -10,10 +10,11 @@ from ..dependence.base import Dependence
 from ..geometry.spectrum import Emphasis
 from ..question.applicability import HONOURED, LINEAR, Model
 from ..question.design import Design
-from ..shared.arguments import check_choice, check_draws, check_flag, check_rng
+from ..shared.arguments import check_choice, check_directional, check_draws, check_flag, check_rng
 from ..shared.messages import NotApplicableError, Notes, quoted
 from ..shared.types import FloatArray, Seed
 from .adaptive import Adaptive
+from .directional import DirectionalAdaptive, DirectionalGram
 from .f_test import FTest
 from .goeman import Goeman
 from .guo_cheng import GuoCheng
@@ -47,6 +48,8 @@ class Options:
     rng: Seed
     # Whether a p-value that outlasts those stages is followed into the tail.
     far_tail: bool = False
+    # For directional="auto".
+    best_direction: bool = False
 
     @classmethod
     def choose(
@@ -80,6 +83,18 @@ class Options:
                 "the p-value may be far too small. calibration='wild' honours it."
             )
         return cls(method, calibration, standardize, count, rng)
+
+    def directed(self, directional: object) -> tuple["Options", float]:
+        """The options for this argument, and the weight of the burden in K."""
+        if not isinstance(directional, str):
+            return self, check_directional(directional)
+        check_choice(directional, "directional", ("auto",))
+        if not (self.draws and STATISTICS[self.method].plain):
+            raise ValueError(
+                "directional='auto' compares its members on shared draws. It needs calibration='wild' or "
+                "'permutation', and method='adaptive', 'lan-wang-tsai' or 'goeman'."
+            )
+        return replace(self, best_direction=True), 0.0
 
     def emphasis(self, weights: FloatArray | None, directional: float, columns: int) -> Emphasis | None:
         """The weights and the direction for so many columns, if the statistic has a use for them."""
@@ -115,6 +130,8 @@ class Options:
             )
         if design.model.family is not None and self.calibration == "asymptotic":
             kind = LanWangTsaiGLM
+        if self.best_direction:
+            kind = DirectionalAdaptive if kind is Adaptive else DirectionalGram
         return kind(design, geometry, self.calibration)
 
 

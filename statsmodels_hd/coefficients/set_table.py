@@ -51,3 +51,13 @@ def set_table(
         (options.n_resamples or (MOST if options.calibration == "permutation" else None)) if options.draws else None
     )
     return adjusted_table(table, options, correction, alpha, notes, maxt, most_draws)
+
+
+def with_direction(table: pd.DataFrame, sets: dict[Hashable, Members], outcomes: list[Outcome]) -> pd.DataFrame:
+    """The table of a competitive test."""
+    correlations, t = np.full(len(table), np.nan), table["statistic"].to_numpy()
+    correlations[[members.testable for members in sets.values()]] = [outcome.correlation for outcome in outcomes]
+    table.insert(2, "direction", np.select([t > 0, t < 0], ["up", "down"], ""))
+    table.insert(3, "correlation", correlations)
+    table.attrs |= {"method": "camera", "hypothesis": "competitive"}
+    return table

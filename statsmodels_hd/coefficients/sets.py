@@ -11,7 +11,7 @@ import numpy as np
 from ..calibration.ranks import ranks
 from ..calibration.score_draws import FEWEST_UNITS
 from ..calibration.step_down import most_extreme
-from ..calibration.stopping import Sequential
+from ..calibration.stopping import FarTail
 from ..calibration.tridiagonal import upper_tails
 from ..geometry.block import UnusableColumnError
 from ..geometry.clusters import members_of, pair_count
@@ -51,6 +51,8 @@ class Outcome(NamedTuple):
     n_resamples: int = 0
     # Its `most_extreme` among the draws of the `Family`.
     extremes: IntArray | None = None
+    # In a competitive test, the mean correlation of its columns' scores.
+    correlation: float = math.nan
 
 
 class Family(NamedTuple):
@@ -153,14 +155,11 @@ class Batch:
 
 
 def _drawn(design: Design, forms: SetForms, options: Options) -> list[Outcome]:
-    """On many rows the single test, with its normal limit, is the cheaper way into the far tail."""
-    notes, many = [Notes() for _ in forms.spreads], design.nobs >= FEWEST_UNITS
-    stopping = Sequential() if many else options.stopping
+    """On many rows the single test, with its normal limit, is the cheaper way to split a tail. It gets the NaNs."""
+    notes, stopping = [Notes() for _ in forms.spreads], FarTail(split=design.nobs < FEWEST_UNITS)
     found = Scan(design, [forms], notes).calibrated(options.calibration, stopping, check_rng(options.rng))
     return [
-        Outcome()
-        if many and not each.resolved
-        else Outcome(pvalue=each.pvalue, notes=tuple(own), n_resamples=each.count)
+        Outcome(pvalue=each.pvalue, notes=tuple(own), n_resamples=each.count)
         for each, own in zip(found, notes, strict=True)
     ]
 
@@ -169,7 +168,11 @@ def _shared_statistic(design: Design, options: Options) -> type[GramStatistic] |
     """The statistic, if the sets of a batch can be tested together."""
     kind = STATISTICS[options.method]
     staged = options.calibration == "wild" and options.n_resamples is None and not design.responses
-    return kind if issubclass(kind, GramStatistic) and (staged or options.calibration == "exact") else None
+    return (
+        kind
+        if issubclass(kind, GramStatistic) and not options.best_direction and (staged or options.calibration == "exact")
+        else None
+    )
 
 
 def common_design(design: Design, options: Options) -> Design:

@@ -34,6 +34,8 @@ class Statistic(ABC):
     needs_rows: ClassVar[bool] = False
     # Whether it looks at single columns, which for a wide block means another pass over the data.
     reads_columns: ClassVar[bool] = False
+    # Whether its first members are the forms of its `kernel`, up to a constant.
+    plain: ClassVar[bool] = False
     # Whether it needs only the space that the block spans.
     spans: ClassVar[bool] = False
     # Which of `weights` and `directional` change it.
@@ -128,6 +130,8 @@ class SpectralStatistic(Statistic):
 
 class GramStatistic(Statistic):
     """An increasing linear function of e'Ke / e'e, which needs no eigenvectors."""
+
+    plain = True
 
     @staticmethod
     @abstractmethod

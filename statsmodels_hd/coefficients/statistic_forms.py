@@ -34,6 +34,10 @@ class StatisticForms(Forms):
     def kernel(self) -> Kernel | None:  # type: ignore[override]
         return self.statistic.kernel()
 
+    @property
+    def plain_members(self) -> int:  # type: ignore[override]
+        return self.kernel.weights.shape[1] if self.statistic.plain and self.kernel is not None else 0
+
     @cached_property
     def observed(self) -> FloatArray:
         return self._of(self.sample, None)[0]

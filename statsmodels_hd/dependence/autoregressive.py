@@ -183,6 +183,9 @@ class _GivenLags(Recentring):
     def __call__(self, resid: FloatArray, norms: FloatArray) -> FloatArray:
         return self.plain(resid, norms) - (_autocorrelations(resid, self.lags) - self.observed) @ self.slopes
 
+    def hollow_part(self, form: int, whole: float) -> tuple[float, FloatArray | None]:
+        return self.plain.hollow_part(form, whole)
+
     def take(self, forms: IntArray, kernel: Kernel) -> "_GivenLags":
         part = copy.copy(self)
         part.plain, part.slopes = self.plain.take(forms, kernel), self.slopes[:, forms]

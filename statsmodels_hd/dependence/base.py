@@ -16,6 +16,7 @@ from scipy import sparse
 
 from ..geometry.block import Block
 from ..geometry.forms import Forms
+from ..geometry.rank import row_products
 from ..geometry.residualizer import Residualizer
 from ..geometry.sample import Sample
 from ..geometry.spectrum import Geometry
@@ -125,6 +126,10 @@ class Dependence(ABC):
         return None
 
     # Estimating a variance.
+
+    def variance_of_sums(self, parts: FloatArray) -> FloatArray:
+        """The sandwich estimate of the variance of each column's sum, from its parts in the rows."""
+        return row_products(parts.T)
 
     @abstractmethod
     def variances(

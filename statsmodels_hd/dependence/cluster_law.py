@@ -80,6 +80,9 @@ class ClusterLaw(Law):
     def recentring(self, kernel: Kernel, null: NullErrors) -> Recentring:
         return BlockRecentring(kernel, null.controls, null.resid, self.clusters)
 
+    def independent_terms(self) -> tuple[TwoPoint, sparse.csr_array] | None:
+        return None if self.totals.skewed else (TwoPoint.symmetric(np.ones(self.units)), self.own)
+
     def unit_scores(self, geometry: TallGeometry) -> UnitScores:
         require(5 * self.units * geometry.rank, f"The scores of {self.units} clusters", "Test fewer columns at a time.")
         sums, ones = sparse.csc_array(self.own * np.sqrt(self.levels)), np.ones(self.units)

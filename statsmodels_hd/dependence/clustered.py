@@ -148,6 +148,9 @@ class Clustered(Dependence):
         pvalues[skewed] = np.maximum(pvalues[skewed], by_row)
         return pvalues
 
+    def variance_of_sums(self, parts: FloatArray) -> FloatArray:
+        return row_products((dummies(self.codes, np.ones(len(parts))).T @ parts).T)
+
     def variances(
         self, residualizer: Residualizer, root: FloatArray, resid: FloatArray, names: pd.Index, notes: Notes
     ) -> Variances:

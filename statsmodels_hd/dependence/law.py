@@ -120,6 +120,10 @@ class Law(ABC):
         """What the correlations of draws with single columns are multiplied by, given the draws' norms."""
         return lambda norms: 1.0
 
+    def independent_terms(self) -> tuple[TwoPoint, sparse.csr_array | None] | None:
+        """The errors as independent values times loadings, which are None for single rows, if they are that."""
+        return None
+
     def unit_scores(self, geometry: TallGeometry) -> UnitScores | None:
         """For the normal limit of the scores, if they are a sum over independent units."""
         return None

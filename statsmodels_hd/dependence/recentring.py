@@ -39,6 +39,10 @@ class Recentring(ABC):
     def take(self, forms: IntArray, kernel: Kernel) -> "Recentring":
         """That of some of the forms, whose kernel is given."""
 
+    def hollow_part(self, form: int, whole: float) -> tuple[float, FloatArray | None]:
+        """Of a form of the data, whose value is given: what has mean zero, and any weights of a linear term in that."""
+        raise NotImplementedError
+
 
 class BlockRecentring(Recentring):
     """For independent groups of rows, which may be single rows.
@@ -67,6 +71,8 @@ class BlockRecentring(Recentring):
         self.layout = hollow = Hollow.of(controls, members)
         targets = kernel.blocks(hollow)
         self.blocks = hollow.solve(targets, 1e-6) if self.coordinates else hollow.up_to_identity(targets)
+        # The multiple of e'e that D leaves in each form.
+        self.levels = targets @ hollow.identity / controls.df * (self.coordinates is None)
         self.centre = self.diagonal_part(resid[None], np.ones(1))
 
     def diagonal_part(self, resid: FloatArray, norms: FloatArray) -> FloatArray:
@@ -83,5 +89,9 @@ class BlockRecentring(Recentring):
 
     def take(self, forms: IntArray, kernel: Kernel) -> "BlockRecentring":
         part = copy.copy(self)
-        part.blocks, part.centre = self.blocks[forms], self.centre[:, forms]
+        part.blocks, part.centre, part.levels = self.blocks[forms], self.centre[:, forms], self.levels[forms]
         return part
+
+    def hollow_part(self, form: int, whole: float) -> tuple[float, FloatArray | None]:
+        linear = None if self.slopes is None else self.blocks[form] * self.slopes
+        return whole - self.centre[0, form] - self.levels[form], linear

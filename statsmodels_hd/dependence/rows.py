@@ -56,6 +56,9 @@ class RowLaw(Law):
         own = np.sqrt(forms.controls.diagonal @ self.values.own**2)
         return lambda norms: np.nan_to_num(norms, posinf=0.0) / own
 
+    def independent_terms(self) -> tuple[TwoPoint, None] | None:
+        return None if self.anchored else (self.values, None)
+
     def unit_scores(self, geometry: TallGeometry) -> UnitScores:
         """The residuals' own squares serve as variances, which holds for any pattern of variance and skewness."""
         values = self.values.times(np.sqrt(self.levels))

@@ -14,7 +14,9 @@ import pandas as pd
 from scipy import sparse
 
 from ..geometry.block import Block
+from ..geometry.effects import dummies
 from ..geometry.forms import Forms
+from ..geometry.rank import row_products
 from ..geometry.residualizer import Residualizer
 from ..geometry.spectrum import Geometry
 from ..shared.messages import Notes
@@ -92,6 +94,11 @@ class TwoWay(Dependence):
         skewed, by_row = skewed_pvalues(null, columns, scores)
         pvalues[skewed] = np.maximum(pvalues[skewed], by_row)
         return pvalues
+
+    def variance_of_sums(self, parts: FloatArray) -> FloatArray:
+        first, second = (each.variance_of_sums(parts) for each in self.factors)
+        cells = row_products((dummies(self.cells, np.ones(len(parts))).T @ parts).T)
+        return np.maximum(first + second - cells, np.maximum(first, second))
 
     def variances(
         self, residualizer: Residualizer, root: FloatArray, resid: FloatArray, names: pd.Index, notes: Notes

@@ -31,6 +31,8 @@ class Forms(ABC):
     reads_columns: bool = False
     # Whether `of_scores` may be used in place of a draw of every row.
     by_scores: bool = True
+    # How many of the first members are each one form of `kernel`, up to a constant.
+    plain_members: int = 1
     # The one block behind the scores, if it has fewer columns than rows.
     tall: TallGeometry | None = None
 

@@ -30,19 +30,19 @@ class Kernel(ABC):
         """The same, from the scores that the statistic reads."""
         return np.square(scores) @ self.weights
 
-    def _of_form(self, form: int) -> tuple[FloatArray, FloatArray]:
+    def of_form(self, form: int) -> tuple[FloatArray, FloatArray]:
         """The columns of F that a form uses, and their weights."""
         weights = self.weights @ (np.arange(self.weights.shape[1]) == form)
         return self.factor if weights.all() else self.factor[:, weights != 0], weights[weights != 0]
 
     def times(self, form: int, columns: FloatArray) -> FloatArray:
         """F diag(w) F' times some columns."""
-        factor, weights = self._of_form(form)
+        factor, weights = self.of_form(form)
         return factor @ (weights[:, None] * (factor.T @ columns))
 
     def blocks(self, layout: BlockDiagonal) -> FloatArray:
         """The diagonal blocks of each F diag(w) F', one form a row."""
-        forms = map(self._of_form, range(self.weights.shape[1]))
+        forms = map(self.of_form, range(self.weights.shape[1]))
         return np.array([layout.outer(factor * weights, factor) for factor, weights in forms])
 
 

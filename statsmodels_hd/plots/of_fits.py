@@ -55,8 +55,10 @@ def plot_columns(
     elif "df" not in table.attrs or any(value is not None for value in (terms, controls, add, cells)):
         raise ValueError("plot_columns takes a fit, or the table of hd_column_test() without further columns to test.")
     tested, ax = table.dropna(subset="statistic"), axes(ax)
-    shown = tested.iloc[np.argsort(-tested["statistic"].abs().to_numpy(), kind="stable")[:top]]
-    correlations = np.sin(np.arctan(shown["statistic"].to_numpy() / np.sqrt(table.attrs["df"])))
+    # A table stored by release 0.2 has the classical t alone.
+    found = tested.get("correlation", np.sin(np.arctan(tested["statistic"] / np.sqrt(table.attrs["df"])))).to_numpy()
+    order = np.argsort(-np.abs(found), kind="stable")[:top]
+    shown, correlations = tested.iloc[order], found[order]
     reject, places = shown["reject"].to_numpy(dtype=bool), np.arange(len(shown))
     ax.barh(places, correlations, color=np.where(reject, MARK, OTHER))
     rule = f"at {table.attrs['alpha']:g}, correction {table.attrs['correction']}"

@@ -41,6 +41,14 @@ class Cells:
     labels: list[object]
 
 
+class OneColumnFits(NamedTuple):
+    """For each of some columns beside the controls: its slope, whose error is the sum of `weights` times `resid`."""
+
+    slopes: FloatArray
+    weights: FloatArray
+    resid: FloatArray
+
+
 @dataclass(frozen=True, eq=False)
 class NullModel:
     """How `Design.y` was made. After a nonlinear model it holds the Pearson residuals of the null fit."""
@@ -52,6 +60,8 @@ class NullModel:
     link_unit: float = 1.0
     # The mean that fitting the controls gives to x'y under the null hypothesis, for a column x after the controls.
     score_bias: Callable[[FloatArray], float] | None = None
+    # The exact fits of columns after the controls. Without it, they are those of least squares on `y`.
+    one_column_fits: Callable[[FloatArray], OneColumnFits] | None = None
     # What the model takes for granted, besides the errors' dependence.
     assumption: str = ""
 
@@ -147,7 +157,9 @@ class Design:
             y=matrix @ self.y,
             controls=self.controls.weighted(matrix),
             block=self.block.filtered(matrix),
-            model=replace(self.model, marginals=replace(self.model.marginals, steps=None), score_bias=None),
+            model=replace(
+                self.model, marginals=replace(self.model.marginals, steps=None), score_bias=None, one_column_fits=None
+            ),
             offset=None if self.offset is None else matrix @ self.offset,
             geometries={},
         )

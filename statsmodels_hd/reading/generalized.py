@@ -20,6 +20,7 @@ from ..shared.messages import NotApplicableError, QuietNotes
 from ..shared.types import BoolArray, FloatArray
 from .fit import Fit
 from .null_fit import not_converged, without
+from .one_column_fits import ColumnFitter
 
 # A fitted mean this close to a response at the edge of its range, relative to the mean response, has reached it.
 _AT_THE_EDGE = 1e-6
@@ -186,13 +187,14 @@ def _weighted(design: Design, null: NullFit, weights: FloatArray, published: boo
     dispersion = 1.0 if isinstance(family, families.Binomial) else float(y @ y) / max(controls.df, 1)
     curvature = -family.link.deriv2(means) / family.link.deriv(means)
     bias = -dispersion * (1 - controls.diagonal) * curvature / precision / 2
+    fitter = ColumnFitter(family, design.y, weights, family.link(means), root * largest, controls.basis)
     assumption = f"a mean that follows the {type(family.link).__name__.lower()} link"
     return replace(
         design,
         y=y,
         controls=controls,
         block=replace(design.block, whitener=root),
-        model=NullModel(type(family).__name__, marginals, 1 / largest, partial(np.dot, bias), assumption),
+        model=NullModel(type(family).__name__, marginals, 1 / largest, partial(np.dot, bias), fitter, assumption),
         offset=None,
         geometries={},
     )

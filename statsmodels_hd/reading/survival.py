@@ -81,7 +81,7 @@ class CoxFit(Fit):
             else Residualizer.from_columns(columns, root),
             control_names=["the baseline hazard" + f"s of {count} strata" * bool(count > 1), *design.control_names[1:]],
             block=replace(design.block, whitener=root),
-            model=NullModel("Cox", Marginals(means=chances), 1.0, bias, _ASSUMPTION),
+            model=NullModel("Cox", Marginals(means=chances), 1.0, bias, assumption=_ASSUMPTION),
             offset=None,
             geometries={},
         )
@@ -123,4 +123,7 @@ def _score_bias(
     hazards, inverse = sets.hazards(predictor), np.linalg.pinv(sets.loss(predictor, basis)[2], hermitian=True)
     centred = basis - hazards @ basis / hazards.sum()
     variances, efficient = row_products(centred @ inverse, centred), x - basis @ (inverse @ (slopes(x) @ basis))
-    return -float(slopes(efficient) @ (variances * (sets.events - hazards + 0.5)))
+    # The fit has shrunk a row's residual and its slope, each by its own leverage. The bound keeps out the noise of a
+    # few rows, at the price of some bias where the controls are a third of the events (the study `effects`).
+    kept = 1 - np.minimum(hazards * variances, 0.7)
+    return -float(slopes(efficient) / kept @ (variances * ((sets.events - hazards) / kept + 0.5)))

@@ -24,6 +24,8 @@ class Progress:
 
     def __init__(self, total: int, noun: str, show: bool | None = None) -> None:
         self.total, self.noun, self.done = total, noun, 0
+        # Items of the step in hand that have reported themselves finished, before the step itself is counted.
+        self.ahead = 0
         self.start = time.monotonic()
         self.wait = {True: 0.0, None: _PATIENCE, False: math.inf}[show]
         self.visible, self.outer = False, _outer.get() if show is None else None
@@ -32,18 +34,19 @@ class Progress:
         if self.outer is not None:
             self.outer.advance(0)
             return
-        self.done += count
+        self.done, self.ahead = self.done + count, 0 if count else self.ahead
         elapsed, finished = time.monotonic() - self.start, self.done >= self.total
+        done = self.done if finished else min(self.done + self.ahead, self.total - 1)
         if elapsed < self.wait and not (finished and self.visible):
             return
         self.visible = not finished
         left = f"{elapsed:.0f} s"
-        if self.done and not finished:
-            left = f"{elapsed * (self.total / self.done - 1):.0f} s left"
-        line = f"{self.done}/{self.total} {self.noun}, {left}"
+        if done and not finished:
+            left = f"{elapsed * (self.total / done - 1):.0f} s left"
+        line = f"{done}/{self.total} {self.noun}, {left}"
         if _redraws():
             self.wait = elapsed + _REFRESH
-            line = f"\r[{('#' * (_WIDTH * self.done // self.total)).ljust(_WIDTH)}] {line}".ljust(79) + "\n" * finished
+            line = f"\r[{('#' * (_WIDTH * done // self.total)).ljust(_WIDTH)}] {line}".ljust(79) + "\n" * finished
         else:
             self.wait, line = _THINNING * max(elapsed, _PATIENCE), line + "\n"
         print(line, end="", file=sys.stderr, flush=True)
@@ -62,6 +65,13 @@ class Progress:
             yield
         finally:
             _outer.reset(token)
+
+
+def report_finished() -> None:
+    """One more test is done, for the bar of a scan that covers this work."""
+    if (bar := _outer.get()) is not None and bar.noun == "sets":
+        bar.ahead += 1
+        bar.advance(0)
 
 
 def _redraws() -> bool:

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import lsmr
 
@@ -51,3 +52,22 @@ def million():
     yield Row(
         job, extra_bytes(partial(components, frame, FACTORS)) / 1e6, "input", frame.memory_usage().sum() / 1e6, "MB"
     )
+
+
+def absorbed():
+    import pyfixest
+
+    rng, n = np.random.default_rng(0), 1_000_000
+    frame = pd.DataFrame(rng.standard_normal((n, 3)), columns=["y", "x", "z"])
+    frame = frame.assign(worker=rng.integers(0, 50_000, n), firm=rng.integers(0, 1000, n))
+
+    def ours(**options):
+        return smhd.ols("y ~ x + z", frame, absorb=FACTORS).fit(**options)
+
+    def theirs(vcov):
+        return seconds(lambda: pyfixest.feols("y ~ x + z | worker + firm", frame, vcov=vcov), repeats=3, budget=20)
+
+    job = "1,000,000 rows, 50,000 and 1000 levels"
+    yield Row(f"absorbed fit, {job}", seconds(ours), "pyfixest", theirs("iid"))
+    clustered = seconds(lambda: ours(cov_type="cluster", cov_kwds={"groups": "worker"}).coef_ci())
+    yield Row(f"fit and clustered coef_ci, {job}", clustered, "pyfixest", theirs({"CRV1": "worker"}))

@@ -15,7 +15,8 @@ from tests import datasets
 from tests.tools import fit, with_intercept
 
 from . import peer
-from .effects import lecturers, million
+from .dependence import fertility, related, two_way
+from .effects import absorbed, lecturers, million
 from .measure import Row, extra_bytes, seconds
 
 EXACT = {"method": "lan-wang-tsai", "calibration": "exact"}
@@ -74,7 +75,7 @@ def time_scan(prepare, sets, add, **options):
 
 
 def sets():
-    """In a twentieth of the sets, a fifth of the genes share a factor that explains half of the response."""
+    """In a tenth of the sets, a fifth of the genes share a factor that explains half of the response."""
     y, x = gaussian(123, 12_000)
     rng = np.random.default_rng(1)
     factor = rng.standard_normal(123)
@@ -85,7 +86,7 @@ def sets():
         "uniform": rng.integers(5, 501, 2000),
     }.items():
         members = [rng.choice(np.arange(200, 12_000), size, replace=False) for size in sizes]
-        for columns in members[::20]:
+        for columns in members[::10]:
             columns[: len(columns) // 5] = rng.choice(200, len(columns) // 5, replace=False)
         named, job = (
             dict(enumerate(genes.columns[columns].tolist() for columns in members)),
@@ -94,8 +95,12 @@ def sets():
         jobs = {
             f"{job}: exact": time_scan(partial(fit, y), named, genes, calibration="exact"),
             f"{job}: default, no signal": time_scan(partial(fit, y), named, genes),
-            f"{job}: default, strong signal in 5%": time_scan(partial(fit, y + factor), named, genes),
+            f"{job}: default, strong signal in a tenth": time_scan(partial(fit, y + factor), named, genes),
         }
+        everywhere = pd.DataFrame(x + 0.8 * factor[:, None] * rng.standard_normal(12_000)).add_prefix("g")
+        jobs[f"{job}: default, signal in nearly all"] = time_scan(partial(fit, y + factor), named, everywhere)
+        exact = jobs[f"{job}: exact"]
+        yield from (Row(name, ours, "the exact scan", exact) for name, ours in list(jobs.items())[1:])
         yield from against_peer(jobs, y, x, sets=members)
 
 
@@ -190,7 +195,18 @@ def formula():
     yield Row('ols("y ~ .").fit(), 100 x 20,000', seconds(lambda: smhd.ols("y ~ .", frame).fit()), "one SVD", svd)
 
 
-JOBS = {
-    job.__name__: job
-    for job in (wide, riboflavin, sets, rare_variants, overview, tall, on_disk, scaling, formula, lecturers, million)
-}
+def columns():
+    y, x = gaussian(300, 20_000)
+    logit = seconds(
+        partial(smhd.hd_column_test, add=x), lambda: sm.Logit(y > 0.5, with_intercept(x[:, 0] + y / 9)).fit(disp=0)
+    )
+    yield Row(
+        "hd_column_test after Logit, 300 x 20,000",
+        logit,
+        "after OLS",
+        seconds(partial(smhd.hd_column_test, add=x), partial(fit, y)),
+    )
+
+
+_ALL = (wide, riboflavin, sets, rare_variants, columns, overview, tall, on_disk, scaling, formula, lecturers, million)
+JOBS = {job.__name__: job for job in (*_ALL, absorbed, two_way, related, fertility)}

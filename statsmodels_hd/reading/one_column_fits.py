@@ -1,0 +1,77 @@
+"""The maximum-likelihood fit of a generalized linear model with each one of many columns beside the controls.
+
+Fisher scoring runs on all columns at once, from the null fit. One step alone falls far short of a strong effect.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from statsmodels.genmod import families
+
+from ..geometry.rank import row_products
+from ..question.design import OneColumnFits
+from ..shared.memory import batches
+from ..shared.types import FloatArray
+
+# The first steps keep the null fit's information on the controls, which costs nothing and settles the weak columns.
+_CHEAP_STEPS, _MOST_STEPS = 5, 40
+# A fit has converged when its next step is this many standard errors, and that step is still taken.
+_SETTLED = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class ColumnFitter:
+    """`basis` spans the controls and is orthonormal under the null fit's working weights, whose roots are `root`."""
+
+    family: families.Family
+    y: FloatArray
+    weights: FloatArray
+    predictor: FloatArray
+    root: FloatArray
+    basis: FloatArray
+
+    def _scores(self, predictors: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Each row's score and information for its linear predictor."""
+        means = self.family.link.inverse(predictors)
+        slopes = self.family.link.inverse_deriv(predictors)
+        ratios = self.weights * slopes / self.family.variance(means)
+        return (self.y - means) * ratios, slopes * ratios
+
+    def __call__(self, columns: FloatArray) -> OneColumnFits:
+        x, basis = columns.T / self.root, self.basis / self.root[:, None]
+        slopes = x @ self._scores(self.predictor)[0]
+        predictors, active = self.predictor + x * slopes[:, None], np.flatnonzero(columns.any(axis=0))
+        weights, resid = np.zeros((2, *x.shape))
+        with np.errstate(all="ignore"):
+            for step in range(_MOST_STEPS):
+                if not len(active):
+                    break
+                own, (scores, information) = x[active], self._scores(predictors[active])
+                # The column after the controls, and the controls' own step, at the present weights.
+                sums: FloatArray = np.stack([(own * information) @ basis, scores @ basis], axis=2)
+                sums = sums if step < _CHEAP_STEPS else _solved(information, basis, sums)
+                own = own - sums[:, :, 0] @ basis.T
+                curvatures = row_products(own * information, own)
+                moves = row_products(own, scores) / curvatures
+                change = own * moves[:, None] + sums[:, :, 1] @ basis.T
+                sizes = np.sqrt(row_products(change * information, change))
+                # A step that would throw a row far out is shortened.
+                lengths = 1 / np.maximum(np.abs(change).max(axis=1) / (3 + np.abs(predictors[active]).max(axis=1)), 1)
+                slopes[active], predictors[active] = (
+                    slopes[active] + moves * lengths,
+                    predictors[active] + change * lengths[:, None],
+                )
+                done = ~(sizes > _SETTLED) & ~(np.abs(change).max(axis=1) > 0.5)
+                # The information starts at one. Where it all but vanishes, the column separates the outcome.
+                slopes[active[done & (curvatures < 1e-7)]] *= np.inf
+                roots = np.sqrt(information[done])
+                weights[active[done]] = own[done] * roots / curvatures[done, None]
+                resid[active[done]], active = np.nan_to_num(scores[done] / roots), active[~done]
+        slopes[active] = np.copysign(np.inf, slopes[active])
+        return OneColumnFits(slopes, weights.T, resid.T)
+
+
+def _solved(information: FloatArray, basis: FloatArray, sums: FloatArray) -> FloatArray:
+    parts = batches(len(sums), basis.size, 2**22)
+    hessians = np.concatenate([(basis.T * information[part, None, :]) @ basis for part in parts])
+    return np.linalg.solve(np.nan_to_num(hessians) + 1e-14 * np.eye(basis.shape[1]), sums)
