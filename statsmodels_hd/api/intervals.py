@@ -1,5 +1,7 @@
 """The public intervals."""
 
+import numpy as np
+
 from ..intervals.coheritability import coheritability_interval
 from ..intervals.comparison import comparison_test
 from ..intervals.error_variance import error_variance_interval
@@ -174,7 +176,13 @@ def error_variance_ci(
     HDIntervalResult
     """
     options = IntervalOptions(alpha, value, alternative, calibration)
-    design = Request(results, "error_variance_ci", add=add, calibration=calibration).design_for(terms, controls)
+    request = Request(results, "error_variance_ci", add=add, calibration=calibration)
+    design = request.design_for(terms, controls)
+    if (roots := request.fit.whitener) is not None and roots.ndim == 1:
+        design.notes.add(
+            f"The error variance is that of a row of weight one, and the weights average {np.mean(roots**2):.4g}. For "
+            "sampling weights, divide them by their mean to get the variance in the units of the response."
+        )
     return error_variance_interval(design, options)
 
 

@@ -5,21 +5,26 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from ..reading.adapters import read_fit
+from ..reading.columns import as_list
+from ..reading.fit import Fit
 from ..reading.outside import read_block
+from ..reading.request import Request
 from ..results.base import HDResult
 from ..results.overview import HDSummary
-from ..results.side_by_side import SideBySide
-from ..shared.arguments import check_alpha, check_count, check_flag
+from ..results.side_by_side import SideBySide, Style
+from ..shared.arguments import check_alpha, check_choice, check_count, check_flag
 from ..shared.memory import MemoryLimitError
-from ..shared.messages import HDWarning, NotApplicableError, warn
+from ..shared.messages import HDWarning, NotApplicableError, listing, warn
 from ..shared.progress import Progress
 from ..shared.types import BlockLike, Fitted, Seed, Selection
 from . import intervals, variance
 from .coefficients import hd_global_test
 from .docstrings import documented
+from .effects import coef_ci
 
 
 @documented()
@@ -93,6 +98,9 @@ def summary_col(
     digits: int = 3,
     title: str = "",
     notes: bool = True,
+    terms: Selection = None,
+    cell: str = "ci",
+    stars: bool = False,
 ) -> SideBySide:
     """Several models side by side, with a row for each test, size or coefficient.
 
@@ -109,28 +117,55 @@ def summary_col(
         A line above the table.
     notes : bool
         Whether to mark and print the notes that bear on each figure.
+    terms : optional
+        Names or formula terms. A fit then stands for these rows of its `coef_ci`, as far as it has them.
+    cell : {"ci", "se"}
+        What stands under an estimate: its interval, or its standard error.
+    stars : bool
+        Mark the coefficients whose p-values are below 0.1, 0.05 and 0.01.
 
     Returns
     -------
     SideBySide
         A statsmodels Summary, with ``as_text()``, ``as_html()``, ``as_latex()``, ``as_csv()`` and ``summary_frame()``.
     """
+    columns, alpha = read_columns(results, alpha, terms, coefficients=terms is not None)
+    style = Style(check_count(digits, "digits"), check_choice(cell, "cell", ("ci", "se")), check_flag(stars, "stars"))
+    return SideBySide(columns, alpha, style.digits, str(title), check_flag(notes, "notes"), style)
+
+
+def read_columns(
+    results: Any, alpha: float | None, terms: Selection, coefficients: bool
+) -> tuple[dict[Hashable, list[Any]], float]:
+    """The results under each heading, and their level. A fit stands for its `coefficients`, or else for its summary."""
     if isinstance(results, list | tuple):
         results = {f"({number})": column for number, column in enumerate(results, 1)}
     if not isinstance(results, Mapping) or not results:
         raise TypeError("results must be a dict from each column's heading to a fit or a result, and not be empty.")
-    columns = {name: _results_in(column, name) for name, column in results.items()}
+    wanted, fits = None if terms is None else as_list(terms), []
+
+    def of_fit(fit: Fit) -> list[Any]:
+        if not coefficients:
+            return list(hd_summary(fit).results.values())
+        own = None if wanted is None else Request(fit).model.lookup(wanted, "terms")
+        fits.append(own)
+        chosen = None if own is None else np.isin(np.arange(len(fit.names)), own[0])
+        return [] if chosen is not None and not chosen.any() else [coef_ci(fit, alpha or 0.05, terms=chosen)]
+
+    columns = {name: _results_in(column, name, of_fit) for name, column in results.items()}
+    if fits and (unknown := [item for item in wanted or () if all(item in own[1] for own in fits if own)]):
+        raise ValueError(f"terms names {listing([repr(item) for item in unknown])}, which none of the fits has.")
     levels = {part.alpha for parts in columns.values() for part in parts if part.effect is not None}
-    alpha = check_alpha((levels.pop() if len(levels) == 1 else 0.05) if alpha is None else alpha)
-    return SideBySide(columns, alpha, check_count(digits, "digits"), str(title), check_flag(notes, "notes"))
+    return columns, check_alpha((levels.pop() if len(levels) == 1 else 0.05) if alpha is None else alpha)
 
 
-def _results_in(column: Column, name: Hashable) -> list[Any]:
+def _results_in(column: Column, name: Hashable, of_fit: Callable[[Fit], list[Any]]) -> list[Any]:
     if isinstance(column, list | tuple):
-        return [result for part in column for result in _results_in(part, name)]
+        return [result for part in column for result in _results_in(part, name, of_fit)]
     if isinstance(column, HDResult):
         return [column]
     if isinstance(column, pd.DataFrame):
         raise TypeError(f"The column {name!r} is a DataFrame, which has its own to_latex() and to_html().")
-    summary = column if isinstance(column, HDSummary) else hd_summary(read_fit(column, f"The column {name!r}"))
-    return list(summary.results.values())
+    if isinstance(column, HDSummary):
+        return list(column.results.values())
+    return of_fit(read_fit(column, f"The column {name!r}"))

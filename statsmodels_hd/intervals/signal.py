@@ -35,6 +35,10 @@ _PARAMETERS = {
     "moments": _OF_INDEPENDENT_COLUMNS,
     "moments-unknown": "the share β'Σβ / var(y), if β'Σᵏβ is proportional to tr Σᵏ",
 }
+_OTHER_SIDE = {
+    True: "; method='reml' has that of random coefficients, which needs no residuals",
+    False: "; method='guo-cheng' has that of these very coefficients, given residuals",
+}
 METHODS = ("auto", "guo-cheng", *_WITHOUT_FIT)
 
 
@@ -103,7 +107,7 @@ def share_interval(design: Design, options: IntervalOptions, method: str, *, as_
         method=method,
         assumptions=assumptions,
         nobs=design.nobs,
-        context=design.context() | {"Estimates": _PARAMETERS[method]},
+        context=design.context() | {"Estimates": _PARAMETERS[method] + _OTHER_SIDE[method == "guo-cheng"]},
         notes=design.notes,
     )
 

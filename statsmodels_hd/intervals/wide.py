@@ -35,6 +35,8 @@ class Spectrum:
         geometry = observed.geometry
         df = degrees_of_freedom(geometry.rank, geometry.df)
         values, squares = np.append(geometry.eigenvalues, 0.0), np.append(observed.squares[0], observed.rest)
+        if squares[-1] < 1e-20:  # A row that was entered twice adds no residual, and is no evidence that ρ is one.
+            df[-1] = 0
         if df @ (values - 1) ** 2 < 1e-12:
             raise NotApplicableError(_ALL_ALIKE)
         return cls(values[df > 0], squares[df > 0], df[df > 0])

@@ -83,6 +83,8 @@ class HDIntervalResult(HDResult):
 
     def _bounds(self, alpha: float) -> tuple[float, float]:
         lower, upper = (float(self.scale.forward(x)) for x in self.pivot.interval(alpha, self.alternative))
+        if self.calibration != "asymptotic" and self.alternative == "two-sided":
+            lower, upper = min(lower, self.estimate), max(upper, self.estimate)
         if self.calibration == "asymptotic" or (self.pvalue <= alpha) != (lower <= self.value <= upper):
             return lower, upper
         # `value` lies within the search's tolerance of a bound, and the test has the last word.

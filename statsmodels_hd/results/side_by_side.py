@@ -1,7 +1,9 @@
 """The table of `summary_col`."""
 
+import math
 import re
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -29,19 +31,43 @@ def _factors(label: str) -> tuple[str, ...]:
     return tuple(sorted(re.findall(r"(?:\[[^\]]*\]|\([^)]*\)|[^:])+", label)))
 
 
+class Style(NamedTuple):
+    digits: int
+    cell: str = "ci"
+    stars: bool = False
+
+
+def _decimals(columns: Iterable[Sequence[HDResult]], digits: int) -> dict[tuple[str, ...], int]:
+    """For each coefficient, the decimals that give its largest estimate or standard error so many digits."""
+    largest: dict[tuple[str, ...], float] = {}
+    for result in (each for results in columns for each in results if isinstance(each, CoefficientsResult)):
+        sizes = np.nan_to_num(np.abs([result.effect, result.sd]), posinf=0.0).max(axis=0)
+        for label, size in zip(result.c_names, sizes.tolist(), strict=True):
+            largest[_factors(label)] = max(largest.get(_factors(label), 0.0), size)
+    return {
+        key: max(digits - 1 - math.floor(math.log10(size)), 0) for key, size in largest.items() if 1e-5 < size < 1e9
+    }
+
+
 class SideBySide(Storable, Report):
     """The results of several models, a column each, as a statsmodels Summary."""
 
     def __init__(
-        self, columns: Mapping[Hashable, Sequence[HDResult]], alpha: float, digits: int, title: str, notes: bool
+        self,
+        columns: Mapping[Hashable, Sequence[HDResult]],
+        alpha: float,
+        digits: int,
+        title: str,
+        notes: bool,
+        style: Style | None = None,
     ) -> None:
-        footnotes, cells = Footnotes(), []
+        footnotes, cells, style, decimals = Footnotes(), [], style or Style(digits), _decimals(columns.values(), digits)
         spellings: dict[tuple[str, ...], str] = {}
         for name, results in columns.items():
             found: dict[Row, str] = {}
             for result in results:
                 marks = footnotes.marks([note for note in result.notes if notes and not is_routine(note)])
-                for (label, below), text in _cells(result, alpha, digits):
+                for (label, below), text in _cells(result, alpha, style, decimals):
                     # Two names of one column are different things, such as the variants A:G and G:A.
                     spelling = spellings.setdefault(_factors(label), label)
                     label = label if spelling in getattr(result, "c_names", ()) else spelling
@@ -63,7 +89,11 @@ class SideBySide(Storable, Report):
         )
         super().__init__(title, [Table(rows, ["", *map(str, columns)])], list(footnotes))
         if any(below for found in cells for _, below in found):
-            self.extra_txt = f"{100 * (1 - alpha):.6g}% confidence intervals are in brackets under the estimates."
+            level = f"{100 * (1 - alpha):.6g}% confidence intervals are in brackets"
+            self.extra_txt = (
+                f"{level if style.cell == 'ci' else 'Standard errors are in parentheses'} under the estimates."
+            )
+            self.extra_txt += "\n* p < 0.1, ** p < 0.05, *** p < 0.01." * style.stars
 
     def summary_frame(self) -> pd.DataFrame:
         """The cells, as text."""
@@ -71,12 +101,29 @@ class SideBySide(Storable, Report):
         return pd.DataFrame([row[1:] for row in table.rows], [row[0] for row in table.rows], table.all_rows[0][1:])
 
 
-def _cells(result: HDResult, alpha: float, digits: int) -> Iterator[tuple[Row, str]]:
+def _cells(
+    result: HDResult, alpha: float, style: Style, decimals: Mapping[tuple[str, ...], int]
+) -> Iterator[tuple[Row, str]]:
+    digits = style.digits
+
+    def text(value: float, places: int | None) -> str:
+        return cell(value, digits) if places is None or not math.isfinite(value) else f"{value:.{places}f}"
+
     if isinstance(result, CoefficientsResult | HDIntervalResult):
-        labels = result.c_names if isinstance(result, CoefficientsResult) else [result.title]
-        for label, estimate, bounds in zip(labels, result.effect, result.conf_int(alpha), strict=True):
-            yield (label, False), cell(estimate, digits)
-            yield (label, True), "" if np.isnan(bounds).all() else "[{}, {}]".format(*(cell(x, digits) for x in bounds))
+        tested = isinstance(result, CoefficientsResult)
+        labels, pvalues = (result.c_names, np.ravel(result.pvalue)) if tested else ([result.title], np.ones(1))
+        for label, estimate, sd, p, bounds in zip(
+            labels, result.effect, result.sd, pvalues, result.conf_int(alpha), strict=True
+        ):
+            places = decimals.get(_factors(label)) if tested else None
+            yield (
+                (label, False),
+                text(estimate, places) + "*" * style.stars * int(sum(p < at for at in (0.1, 0.05, 0.01))),
+            )
+            below = (
+                "[{}, {}]".format(*(text(x, places) for x in bounds)) if style.cell == "ci" else f"({text(sd, places)})"
+            )
+            yield (label, True), "" if np.isnan(bounds).all() else below
     elif isinstance(result, IVResult):
         yield (result.name, False), cell(result.estimate, digits)
         yield (result.name, True), result.shown_set(alpha, digits)

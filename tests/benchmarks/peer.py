@@ -36,3 +36,16 @@ def other_responses(model, responses, z, x):
         command = ["Rscript", Path(__file__).with_name("responses.R"), name, model, len(x)]
         printed = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=True).stdout
     return np.array(printed.split(), dtype=float)
+
+
+def skat_o(samples):
+    """The p-value of R's SKAT-O for each response and block, with equal weights. None where it is not installed."""
+    check = ["Rscript", "-e", "library(SKAT)"]
+    if not shutil.which("Rscript") or subprocess.run(check, capture_output=True).returncode:
+        return None
+    with tempfile.TemporaryDirectory() as name:
+        data = np.array([np.vstack([y, x.T]) for y, x in samples])
+        data.tofile(path := Path(name) / "data")
+        command = ["Rscript", Path(__file__).with_name("skat.R"), path, *data.shape[::-1]]
+        printed = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=True).stdout
+    return np.array(printed.split(), dtype=float)

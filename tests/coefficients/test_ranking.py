@@ -28,8 +28,9 @@ def test_the_tail_has_no_floor_and_no_ties(rng, method):
 @pytest.mark.parametrize("response", ["normal", "skewed", "binary"])
 def test_the_tail_is_not_too_small(rng, monkeypatch, response):
     monkeypatch.setattr(tails, "LONG", 1_000_000)
-    excess = repeated(tails.tail(rng, "factor", response), 2)["excess"]
-    assert excess.between(-np.log10(2) - 0.2, 3).all()  # The reference has an error of up to 0.2 itself.
+    table = repeated(tails.tail(rng, "factor", response), 2)
+    assert (table["excess"] > -np.log10(2) - 0.2).all()  # The reference has an error of up to 0.2 itself.
+    assert (table["excess"] < -np.log10(table["p"]) / 3).all()
 
 
 def test_the_competitive_statistic_is_that_of_limma(rng):

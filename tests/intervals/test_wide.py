@@ -131,3 +131,11 @@ def test_its_coverage_with_correlated_columns(rng):
         )
         found.append(covers(share, 0.5))
     assert_rate(found, 0.95)
+
+
+@pytest.mark.filterwarnings("ignore::statsmodels_hd.HDWarning")
+def test_a_row_that_was_entered_twice_does_not_pull_the_estimate_to_one(rng):
+    rows = rng.normal(size=(80, 201))[[*range(80), 0]]
+    twice, once = (fit(part[:, 0]).fve_ci(add=part[:, 1:]) for part in (rows, rows[:80]))
+    assert twice.lower <= twice.estimate <= twice.upper
+    assert twice.estimate == pytest.approx(once.estimate, abs=0.15)

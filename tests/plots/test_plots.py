@@ -99,3 +99,12 @@ def test_nothing_covers_anything(rng):
         assert not any("normal" in label.get_text() for label in ax.get_legend().texts)
     assert line(figures[4].axes[0], "at the floor").tolist() == [[0, 0.01]]
     plt.close("all")
+
+
+def test_the_coefficients_are_those_of_coef_ci(rng):
+    full = fit(rng.normal(size=50), rng.normal(size=(50, 3)))
+    ax = plots.plot_coefficients({"one": full, "two": full.coef_ci(terms="x2")}, terms=["x1", "x2"]).axes[0]
+    expected = full.coef_ci(terms=["x1", "x2"])
+    np.testing.assert_allclose(ax.lines[0].get_xdata(), expected.estimate)
+    np.testing.assert_allclose(np.array(ax.collections[0].get_segments())[:, :, 0], expected.conf_int())
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["x1", "x2"]

@@ -100,3 +100,14 @@ def test_the_latex_of_everything_compiles(awkward, tmp_path):
     (tmp_path / "all.tex").write_text(f"\\documentclass{{article}}\\begin{{document}}\n{body}\n\\end{{document}}")
     done = subprocess.run(["pdflatex", "-halt-on-error", "all.tex"], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout[-1000:]
+
+
+def test_rows_of_coefficients_with_standard_errors_and_stars(rng):
+    frame = pd.DataFrame(rng.normal(size=(200, 3)), columns=["e", "a", "b"]).eval("y = 12 * a + e")
+    fits = {formula: smhd.ols(formula, frame).fit() for formula in ("y ~ a", "y ~ a + b")}
+    table = smhd.summary_col(fits, terms=["a", "b"], cell="se", stars=True, digits=4).summary_frame()
+    found = fits["y ~ a + b"].coef_ci()
+    assert table["y ~ a + b"].tolist()[:2] == [f"{found.estimate[0]:.2f}***", f"({found.sd[0]:.2f})"]
+    assert table.loc["b", "y ~ a"] == ""
+    with pytest.raises(ValueError, match="'c', which none of the fits has"):
+        smhd.summary_col(fits, terms=["a", "c"])

@@ -8,6 +8,7 @@ from statsmodels_hd.coefficients.global_test import forms_of, scan_of
 from statsmodels_hd.coefficients.options import Options
 from statsmodels_hd.reading.request import Request
 from tests import datasets
+from tests.benchmarks import peer
 from tests.tools import ERRORS, carriers, factor_design, fit, rejects, standardized
 
 from .engine import grid, rates
@@ -31,7 +32,7 @@ def tail(rng, design, response):
     while True:
         block = x[:, rng.choice(x.shape[1], 20, replace=False)]
         signal = block @ (rng.standard_normal(20) + block.T @ block[:, 0] / len(x))
-        y = signal / signal.std() * rng.uniform(5, 10) / np.sqrt(len(x))
+        y = signal / signal.std() * rng.uniform(5, 12) / np.sqrt(len(x))
         y += ERRORS["exponential" if response == "skewed" else "normal"](rng, len(x))
         null = fit(1.0 * (y > np.quantile(y, 0.7)) if response == "binary" else y)
         pvalue = null.hd_set_test({0: range(20)}, add=block, rng=rng)["pvalue"].item()
@@ -61,14 +62,21 @@ def directional_data(rng, effects):
     return x[:, :10] @ signs + rng.standard_normal(500), x
 
 
+def best_direction(rng, y, x):
+    null, options = fit(y), {"add": x, "directional": "auto", "standardize": False, "n_resamples": 199, "rng": rng}
+    return {method: rejects(null.hd_global_test(method=method, **options)) for method in ("adaptive", "goeman")}
+
+
 def directional(rng, effects):
-    options = {"directional": "auto", "standardize": False, "n_resamples": 199, "rng": rng}
     while True:
-        y, x = directional_data(rng, effects)
-        null = fit(y)
-        yield {
-            method: rejects(null.hd_global_test(add=x, method=method, **options)) for method in ("adaptive", "goeman")
-        }
+        yield best_direction(rng, *directional_data(rng, effects))
+
+
+def beside_skat(effects, count):
+    rng = np.random.default_rng(0)
+    samples = [directional_data(rng, effects) for _ in range(count)]
+    ours, theirs = pd.DataFrame([best_direction(rng, *sample) for sample in samples]).mean(), peer.skat_o(samples)
+    return {"effects": effects, **ours, "SKAT-O": np.nan if theirs is None else np.mean(theirs <= 0.05)}
 
 
 def column_intervals(rng, rows, slope):
@@ -83,7 +91,7 @@ def column_intervals(rng, rows, slope):
 
 
 def tables(simulate):
-    rows, designs = [], ["factor", *["eye", "wheat"] * datasets.FOLDER.is_dir()]
+    rows, designs = [], ["factor", *["riboflavin", "wheat"] * datasets.FOLDER.is_dir()]
     settings = grid(design=designs, response=["normal", "skewed", "binary"])
     for at, setting in enumerate(settings[:1] if simulate.quick else settings):
         trial = tail(np.random.default_rng(at), **setting)
@@ -93,5 +101,6 @@ def tables(simulate):
     yield "far_tail", pd.DataFrame(rows)
     yield "competitive", rates(simulate(competitive, grid(association=[0.0, 0.5], correlation=[0.0, 0.3]), 100, 100))
     yield "directional_size", rates(simulate(directional, grid(effects=["none"]), 2000, 200))
-    yield "directional_power", rates(simulate(directional, grid(effects=["one sign", "both signs"]), 400, 200))
+    found = [beside_skat(effects, 2 if simulate.quick else 400) for effects in ("one sign", "both signs")]
+    yield "directional_power", pd.DataFrame(found).round(3)
     yield "column_coverage", rates(simulate(column_intervals, grid(rows=[100, 400], slope=[0.0, 1.0]), 1000, 200))
