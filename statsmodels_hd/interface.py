@@ -3,9 +3,10 @@
 import sys
 
 from .api import coefficients, effects, intervals, methods, overview, sets, variance
-from .models import ols, results
+from .models import formula_data, ols, results
 
 intervals.coef_ci = effects.coef_ci  # type: ignore[attr-defined]
+ols.FormulaData = formula_data.FormulaData  # type: ignore[attr-defined]
 
 for _name, _module in {
     "coefficient_tests": coefficients,

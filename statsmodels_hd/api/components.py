@@ -46,7 +46,7 @@ def variance_components(results: Fitted, terms: Selection, alpha: float = 0.05) 
     >>> fit.variance_components(["worker", "firm"]).summary_frame().round(2)[:2]
                  estimate  conventional  share    sd  lower  upper
     var(worker)      0.93          1.32   0.48  0.04   0.85   1.01
-    var(firm)       -0.01          0.15  -0.00  0.02  -0.04   0.02
+    var(firm)       -0.01          0.15  -0.00  0.01  -0.04   0.02
     """
     request = Request(results, "variance_components")
     return components.variance_components(

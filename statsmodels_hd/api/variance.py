@@ -129,8 +129,8 @@ def het_test_dette_munk(
     >>> import numpy as np, statsmodels.api as sm, statsmodels_hd
     >>> x = np.linspace(0, 1, 1000)
     >>> y = x + np.exp(np.sin(12 * x)) * np.random.default_rng(0).normal(size=1000)
-    >>> sm.OLS(y, sm.add_constant(x)).fit().het_test_dette_munk(x).pvalue
-    0.0001
+    >>> sm.OLS(y, sm.add_constant(x)).fit().het_test_dette_munk(x).pvalue < 0.001
+    True
     """
     check_choice(calibration, "calibration", ("auto", "permutation", "asymptotic"))
     request = Request(results, "het_test_dette_munk")

@@ -9,10 +9,12 @@ import operator
 from collections.abc import Callable
 
 import numpy as np
+from scipy import sparse
 
 from ..dependence.law import Law, Terms
 from ..geometry.forms import Forms
 from ..geometry.rank import matrix_root, row_products
+from ..geometry.sample import DrawnScores
 from ..geometry.spectrum import Geometry
 from ..shared.types import FloatArray, IntArray, UIntArray
 from .draws import Draws
@@ -58,11 +60,23 @@ class ScoreDraws(Draws):
     def __call__(self, uniforms: UIntArray, normals: FloatArray) -> FloatArray:
         values = self.terms.values(uniforms[:, self.terms.unit_of])
         scores = values @ self.vectors + normals @ self.root + self.fixed
-        squares = np.square(values, out=values)
+        squares = np.square(values)
         totals = (self.rest + squares @ self.lengths)[:, None]
         shifts = None if self.diagonal is None else self.centre - squares @ self.diagonal / totals
         gain = np.sqrt(totals[:, 0] / self.own_squares) if self.stretch > 1 + 1e-9 else 1.0  # As in `RowLaw.gain`.
-        return self.forms.of_scores(scores / np.sqrt(totals), shifts, gain) + self.offset
+
+        def products(observed: FloatArray) -> FloatArray:
+            others = observed - self._products(self.terms.values.own[None])
+            return (self.stretch * others + self._products(values)) / totals[:, :, None]
+
+        return self.forms.of_scores(DrawnScores(scores / np.sqrt(totals), gain, products), shifts) + self.offset
+
+    def _products(self, values: FloatArray) -> FloatArray:
+        """For each draw, the sum over the drawn units of their scores' outer products."""
+        same = sparse.csr_array((np.ones(len(self.vectors)), (np.arange(len(self.vectors)), self.terms.unit_of)))
+        (first, second), rank = (same @ same.T).nonzero(), self.vectors.shape[1]
+        pairs = self.vectors[first, :, None] * self.vectors[second, None, :]
+        return ((values[:, first] * values[:, second]) @ pairs.reshape(len(first), -1)).reshape(-1, rank, rank)
 
     def tail(self, member: int) -> GaussianTail | None:
         return None if self.in_full is None else self.in_full().tail(member)

@@ -32,6 +32,7 @@ _STRONG, _FEWEST_LEADERS, _MOST_LEADERS = 3.0, 128, 2000
 _CONCENTRATED = 0.22
 # With fewer independent units, the saddlepoint is a rough guide to their few patterns of signs.
 _FEW_FOR_TAILS = 20
+_COLUMNS = ["estimate", "statistic", "pvalue", "note", "sd", "lower", "upper", "correlation"]
 _FEW_ROWS = "Few rows carry it, so a large p-value is little evidence."
 
 
@@ -124,10 +125,9 @@ def column_test(
     figures[[0, 2, 3]] += value
     if correction == "maxt":
         adjusted[usable[order]] = np.max([tally.pvalues for tally in tallies], axis=0)
-    columns = dict(
-        zip(("estimate", "sd", "lower", "upper", "correlation", "statistic", "pvalue"), figures, strict=True)
-    )
-    table = pd.DataFrame(columns | {"note": [note.strip() for note in notes]}, names)
+    table = pd.DataFrame(figures.T, names, ["estimate", "sd", "lower", "upper", "correlation", "statistic", "pvalue"])
+    # The first columns keep their places, for programs that take them by position.
+    table = table.assign(note=[note.strip() for note in notes])[_COLUMNS]
     floor = (options.n_resamples or MOST) if permuted and correction != "maxt" else None
     table = adjusted_table(table, options, correction, alpha, design.notes, np.maximum(adjusted, figures[-1]), floor)
     draws = max((tally.count for tally in tallies), default=0)

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from ..geometry.forms import Forms, skewness_gains
 from ..geometry.pool import Pool
+from ..geometry.sample import DrawnScores
 from ..shared.types import FloatArray, IntArray
 
 # Making one row's error and removing the controls from it takes as long as this many multiplications.
@@ -47,8 +48,8 @@ class SetForms(Forms):
     def project(self, vectors: sparse.csr_array) -> FloatArray:
         return self.kernel.project(vectors)
 
-    def of_scores(self, scores: FloatArray, shifts: FloatArray | None, gain: FloatArray | float) -> FloatArray:
-        return (self.kernel.of_scores(scores) + (0.0 if shifts is None else shifts))[:, :, None]
+    def of_scores(self, drawn: DrawnScores, shifts: FloatArray | None) -> FloatArray:
+        return (self.kernel.of_scores(drawn.scores) + (0.0 if shifts is None else shifts))[:, :, None]
 
     @property
     def _sizes(self) -> IntArray:

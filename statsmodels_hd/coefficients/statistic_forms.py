@@ -11,7 +11,7 @@ from ..geometry.forms import Forms, skewness_gains
 from ..geometry.kernel import Kernel
 from ..geometry.rank import reciprocal
 from ..geometry.residualizer import Residualizer
-from ..geometry.sample import Observed, Sample, ScoreSample
+from ..geometry.sample import DrawnScores, Observed, Sample, ScoreSample
 from ..geometry.sparse_columns import SparseColumns, sparse_power_sums
 from ..geometry.spectrum import map_columns, power_sums
 from ..geometry.tall import TallGeometry
@@ -51,8 +51,8 @@ class StatisticForms(Forms):
     ) -> FloatArray:
         return self._of(Sample(self.geometry, resid, gain), shifts)
 
-    def of_scores(self, scores: FloatArray, shifts: FloatArray | None, gain: FloatArray | float) -> FloatArray:
-        return self._of(ScoreSample(self.geometry, scores, gain), shifts)
+    def of_scores(self, drawn: DrawnScores, shifts: FloatArray | None) -> FloatArray:
+        return self._of(ScoreSample(self.geometry, drawn), shifts)
 
     @property
     def scores(self) -> FloatArray:

@@ -24,9 +24,10 @@ class Studentized:
         self.geometry, self.clusters, self.resid = geometry, clusters, resid
 
     def __call__(self, sample: Sample) -> FloatArray:
-        """Draws that exist only as scores have so many clusters, or so few rows that vary, that V is the data's."""
-        own = isinstance(sample, ScoreSample | Observed)
-        covariances = self._observed if own else self._covariances(sample.resid)
+        if isinstance(sample, ScoreSample):
+            covariances = sample.products(self._observed)
+        else:
+            covariances = self._observed if isinstance(sample, Observed) else self._covariances(sample.resid)
         # A column that few clusters hold leaves V singular.
         ridges = 1e-10 * np.einsum("dii->d", covariances).clip(1e-200)[:, None, None] * np.eye(self.geometry.rank)
         scores = sample.scores[:, :, None]

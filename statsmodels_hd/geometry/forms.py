@@ -9,6 +9,7 @@ from scipy import sparse
 from ..shared.types import FloatArray, IntArray
 from .kernel import Kernel
 from .residualizer import Residualizer
+from .sample import DrawnScores
 from .tall import TallGeometry
 
 
@@ -57,7 +58,7 @@ class Forms(ABC):
         """Those of the data."""
 
     @abstractmethod
-    def of_scores(self, scores: FloatArray, shifts: FloatArray | None, gain: FloatArray | float) -> FloatArray:
+    def of_scores(self, drawn: DrawnScores, shifts: FloatArray | None) -> FloatArray:
         """The statistics of residual vectors that have these scores."""
 
     @property

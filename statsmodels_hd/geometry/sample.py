@@ -1,6 +1,8 @@
 """Residual vectors, observed or drawn, as seen from the tested block."""
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -60,11 +62,18 @@ class Sample:
         return self.gain * np.concatenate([np.abs(self.scores[batch] @ loadings).max(axis=1) for batch in parts])
 
 
-class ScoreSample(Sample):
+class DrawnScores(NamedTuple):
     """Draws that exist only as scores, relative to a residual vector of norm one."""
 
-    def __init__(self, geometry: Geometry, scores: FloatArray, gain: FloatArray | float) -> None:
-        self.geometry, self.scores, self.gain = geometry, scores, gain
+    scores: FloatArray
+    gain: FloatArray | float
+    # Takes the sum over the units of their scores' outer products from that of the data to that of each draw.
+    products: Callable[[FloatArray], FloatArray]
+
+
+class ScoreSample(Sample):
+    def __init__(self, geometry: Geometry, drawn: DrawnScores) -> None:
+        self.geometry, (self.scores, self.gain, self.products) = geometry, drawn
 
 
 class Observed(Sample):

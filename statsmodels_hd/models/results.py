@@ -141,10 +141,10 @@ class HDOLSResults(HDMethods, OLSResults):
             raise ValueError(_WHAT_IS_IDENTIFIED)
         return self._with_covariance().wald_test(*args, **kwargs)
 
-    def __getattr__(self, name: str) -> NoReturn:
+    def __getattr__(self, name: str) -> Any:
         if name == "effects" and self._wide:  # What anova_lm asks for first.
             raise ValueError(_WHAT_IS_IDENTIFIED)
-        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        return object.__getattribute__(self, name)  # This fails again, with the reason that a property gave.
 
     def _formula_rows(self, exog: Any, transform: bool) -> pd.DataFrame | None:
         """The design matrix of new data, if the model came from `ols`. Rows with missing values hold NaN."""

@@ -94,13 +94,17 @@ def test_cov_type_is_honoured_refused_or_warned_of(ols):
     assert "20 clusters" in clustered.hd_global_test().assumptions
     with pytest.warns(smhd.HDWarning, match="does not honour"):
         clustered.hd_global_test(calibration="permutation")
-    two_way = {"cov_type": "cluster", "cov_kwds": {"groups": np.column_stack([groups, np.arange(60) % 7])}}
     assert "autoregression" in ols(FORMULA, cov_type="HAC", cov_kwds={"maxlags": 2}).hd_global_test().assumptions
-    for options in (two_way, {"cov_type": "hac-panel", "cov_kwds": {"maxlags": 2, "groups": groups}}):
-        with pytest.raises(ValueError, match="cov_type.*no calibration honours"):
-            ols(FORMULA, **options).hd_global_test()
-        with pytest.warns(smhd.HDWarning, match="does not honour"):
-            ols(FORMULA, **options).hd_global_test(calibration="wild")
+    two_way = ols(FORMULA, cov_type="cluster", cov_kwds={"groups": np.column_stack([groups, np.arange(60) % 7])})
+    with pytest.warns(smhd.HDWarning, match="only 7 clusters of one factor"):
+        two_way.hd_global_test()
+    by_unit = ols(FORMULA, cov_type="hac-panel", cov_kwds={"maxlags": 2, "groups": groups})
+    assert by_unit.hd_global_test().pvalue == clustered.hd_global_test().pvalue
+    kraay = ols(FORMULA, cov_type="hac-groupsum", cov_kwds={"maxlags": 1, "time": np.arange(60) % 3})
+    with pytest.raises(ValueError, match="cov_type.*no calibration honours"):
+        kraay.hd_global_test()
+    with pytest.warns(smhd.HDWarning, match="does not honour"):
+        kraay.hd_global_test(calibration="wild")
 
 
 @pytest.mark.parametrize(

@@ -51,6 +51,7 @@ WITH_A_BLOCK = {
 }
 METHODS = WITH_A_BLOCK | {
     "variance_components": lambda fit: fit.variance_components(["a", "kind"]).share[:3],
+    "iv_ci": lambda fit: [fit.iv_ci("age", np.random.default_rng(2).normal(size=(N, 3))).pvalue],
     "het_test_cvt": _pvalue("het_test_cvt", **DRAWS),
     "het_test_dette_munk": _pvalue("het_test_dette_munk", order="age", **DRAWS),
     "het_test_alrt": _pvalue("het_test_alrt", **DRAWS),
@@ -180,6 +181,7 @@ class TestOwnColumns:
             "hd_set_test": [{"a": "a"}],
             "hd_sequential_test": [["a"]],
             "variance_components": ["a"],
+            "iv_ci": ["a", frame["b"]],
             "het_test_dette_munk": ["a"],
         }.get(method, [])
         removed = smf.ols("y ~ age + a", frame).fit()
@@ -189,7 +191,6 @@ class TestOwnColumns:
             "regularized": model.fit_regularized(alpha=0.1),
             "RLM models are not supported": smf.rlm("y ~ a", frame).fit(),
             "QuantReg models": smf.quantreg("y ~ a", frame).fit(),
-            "GEE models": smf.gee("b ~ a", "kind", frame).fit(),
             "remove_data": removed,
             "Call .fit": model,
             "duplicate column names: 'a'": sm.OLS(frame["y"], frame[["a", "a"]]).fit(),

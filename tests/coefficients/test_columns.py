@@ -25,7 +25,8 @@ def test_each_row_is_the_regression_on_that_column(rng, p):
     table = sm.WLS(y, with_intercept(z), weights).fit().hd_column_test(add=x, calibration="exact", correction="fdr_bh")
     fits = [sm.WLS(y, with_intercept(np.column_stack([z, column])), weights).fit() for column in x.T]
     expected = [[each.params[2], each.tvalues[2], each.pvalues[2]] for each in fits]
-    assert list(table) == ["estimate", "statistic", "pvalue", "pvalue_adjusted", "reject", "note"]
+    np.testing.assert_allclose(table[["lower", "upper"]], [each.conf_int()[2] for each in fits], rtol=1e-8)
+    assert list(table)[:6] == ["estimate", "statistic", "pvalue", "pvalue_adjusted", "reject", "note"]
     np.testing.assert_allclose(table.iloc[:, :3], expected, rtol=1e-8)
     np.testing.assert_allclose(table["pvalue_adjusted"], multipletests(table["pvalue"], method="fdr_bh")[1])
 
@@ -45,7 +46,8 @@ def test_the_strongest_column_has_the_pvalue_of_the_max_test(rng):
     x = pd.DataFrame(factor_design(rng, 50, 400)).add_prefix("g")
     null = fit(0.25 * x["g7"].to_numpy() + rng.normal(size=50))
     table, test = null.hd_column_test(add=x, n_resamples=999), null.hd_global_test(add=x, method="max", n_resamples=999)
-    assert table["statistic"].abs().idxmax() == test.strongest_column == null.hd_global_test(add=x).strongest_column
+    assert table["correlation"].abs().idxmax() == test.strongest_column
+    assert test.strongest_column == null.hd_global_test(add=x).strongest_column
     assert table["pvalue_adjusted"].min() == pytest.approx(test.pvalue)
     assert f"Strongest column: {test.strongest_column}" in " ".join(str(test).split())
 
@@ -66,13 +68,12 @@ def test_a_rare_column_has_the_binomial_tail(carrying, both):
     assert 1 / 3 < table["pvalue"].iloc[0] / stats.binom.sf(both - 1, carrying, 0.02) < 3
 
 
-def test_the_estimate_after_a_glm_is_one_scoring_step(rng):
+def test_the_estimate_after_a_glm_is_that_of_maximum_likelihood(rng):
     z, x = rng.normal(size=(2, 300))
     y = rng.poisson(np.exp(1 + z / 2 + x / 10))
     null = sm.Poisson(y, with_intercept(z)).fit(disp=0)
-    full, start = sm.Poisson(y, with_intercept(np.column_stack([z, x]))), np.append(null.params, 0)
-    step = np.linalg.solve(-full.hessian(start), full.score(start))[2]
-    assert null.hd_column_test(add=x)["estimate"].iloc[0] == pytest.approx(step, rel=1e-6)
+    full = sm.Poisson(y, with_intercept(np.column_stack([z, x]))).fit(disp=0)
+    assert null.hd_column_test(add=x)["estimate"].iloc[0] == pytest.approx(full.params[2], rel=1e-6)
 
 
 def test_columns_that_cannot_be_tested(rng):

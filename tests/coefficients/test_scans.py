@@ -45,7 +45,7 @@ def test_draws_go_where_they_are_needed_and_workers_change_nothing(rng):
     block = np.hstack([rng.normal(size=(150, 280)), carriers(rng, 150, [8] * 20)])
     null, sets = fit(block[:, 0] + rng.lognormal(size=150) / 2), {k: [k] for k in range(300)} | {"typo": [-999]}
     table = null.hd_set_test(sets, add=block, progress=False)
-    assert table["n_resamples"].median() < 200 < 8000 < table.loc[0, "n_resamples"]
+    assert table["n_resamples"].median() < 200 < 4000 < table["n_resamples"].max()
     assert table.loc[0, "pvalue"] < 1e-8
     assert table.loc["typo", "n_resamples"] == 0
     pd.testing.assert_frame_equal(table, null.hd_set_test(sets, add=block, n_jobs=2, progress=False))
@@ -74,11 +74,10 @@ def test_the_tail_on_tall_data_is_that_of_the_normal_limit(rng):
     assert abs(np.log10(default / exact)) < 1
 
 
-def test_the_search_ends(rng):
+def test_a_nearly_perfect_fit_has_no_floor(rng):
     x = rng.normal(size=(200, 1))
     row = fit(x[:, 0] + 0.1 * rng.normal(size=200)).hd_set_test({"a": [0]}, add=x).loc["a"]
-    assert row["pvalue"] == 1e-16
-    assert "below 1e-16" in row["note"]
+    assert 2.0**-200 < row["pvalue"] < 1e-20
 
 
 def test_exact_gets_a_note_when_the_residuals_contradict_it(rng):

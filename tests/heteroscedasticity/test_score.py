@@ -81,7 +81,7 @@ def test_power_on_growth(real, rng):
 def test_limit_agrees_with_permuting_every_row(rng, monkeypatch, errors):
     x = np.column_stack([rng.standard_t(3, (10_000, 8)), np.arange(10_000) < 2])
     full = fit(ERRORS[errors](rng, 10_000), x)
-    limit = full.het_test_score(n_resamples=3999)
+    limit = full.het_test_score(n_resamples=19_999)
     monkeypatch.setattr(score_limit, "FEWEST_ROWS", np.inf)
     permuted = full.het_test_score(n_resamples=3999)
     assert limit.notes == permuted.notes

@@ -171,7 +171,7 @@ def test_the_price_under_equal_variances(rng):
 def test_the_shortcuts_of_large_designs_against_the_plain_formulas(rng, columns):
     x = rng.standard_t(5, (2100, columns))
     maker, resid = residual_maker(with_intercept(x)), rng.normal(size=2100)
-    units = Units(Residualizer.from_columns(x, np.ones(2100)), None)
+    units = Units(Residualizer.from_columns(x, np.ones(2100)), np.arange(2100))
     form = FactorForm(units, np.eye(columns + 1)[:, 1:])
     target, levels = np.eye(2100) - maker - 1 / 2100, np.diag(maker)
     d = np.linalg.solve(maker**2 + 1e-3 * np.diag(levels**2), np.diag(target))

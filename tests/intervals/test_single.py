@@ -91,13 +91,13 @@ def test_a_singleton_says_what_was_assumed(rng):
 
 def test_refusals(rng):
     x, y = rng.normal(size=(30, 2)), rng.normal(size=30)
-    two_way = clustered(np.column_stack([np.arange(30) % 5, np.arange(30) // 5]))
+    kraay = {"cov_type": "hac-groupsum", "cov_kwds": {"maxlags": 1, "time": np.arange(30) % 5}}
     cases = {
         "hd_global_test": lambda: fit(y).coef_ci(add=rng.normal(size=(30, 40))),
-        "two-way": fit(y, x, **two_way).coef_ci,
+        "hac-groupsum": fit(y, x, **kraay).coef_ci,
         "'robust', 'finite-sample'": lambda: fit(y, x).coef_ci(calibration="asymptotic"),
         "aliased": fit(y, x[:, [0, 0]]).coef_ci,
-        "linear models": sm.GLM(y, x).fit().coef_ci,
+        "linear models": sm.MNLogit(np.arange(30) % 3, x).fit(disp=0).coef_ci,
     }
     for message, call in cases.items():
         with pytest.raises(ValueError, match=message):

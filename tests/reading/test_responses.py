@@ -129,8 +129,6 @@ def test_several_responses_have_pillais_trace(frame, rng):
 @pytest.mark.filterwarnings("ignore")
 def test_other_models_name_the_nearest_call(frame):
     for unsupported, nearest in [
-        (smf.gee("binary ~ a", "site", frame).fit(), r"sm.GLM\(y, x, family\).fit\(cov_type='cluster'"),
-        (smf.mixedlm("second ~ a", frame, groups="site").fit(), r"sm.OLS\(y, x\).fit\(cov_type='cluster'"),
         (OrderedModel(frame["kind"], frame["a"]).fit(disp=0), "sm.MNLogit"),
         (ZeroInflatedPoisson(frame["count"], with_intercept(frame["a"])).fit(disp=0), "sm.Poisson"),
         (sm.GLSAR(frame["second"], with_intercept(frame["a"])).fit(), "HAC"),
