@@ -3,8 +3,8 @@
 A candidate b enters the null fit as an offset, and is kept if the robust test of that one column does not reject. The
 Wald interval rests on a quadratic likelihood, which fails with rare outcomes, and has no finite end under separation.
 
-With many controls, fitting them biases the score at a true b other than zero, as it inflates the estimate. Each
-model's first-order bias (Bartlett 1953; McCullagh and Tibshirani 1990) is taken off the score.
+With many controls, fitting them biases the score at a true b other than zero, as it inflates the estimate. That
+bias is taken off the score: for a GLM the first-order one (Bartlett 1953; McCullagh and Tibshirani 1990).
 """
 
 import math

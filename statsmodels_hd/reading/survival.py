@@ -14,7 +14,7 @@ from ..dependence.base import Dependence
 from ..dependence.law import Marginals
 from ..geometry.absorbed import AbsorbedResidualizer
 from ..geometry.effects import Effects
-from ..geometry.rank import norm, row_products
+from ..geometry.rank import norm
 from ..geometry.residualizer import Residualizer
 from ..question.applicability import COX
 from ..question.design import Design, NullModel
@@ -24,6 +24,9 @@ from .fit import Fit
 from .null_fit import IMPOSSIBLE, maximize, without
 from .risk_sets import RiskSets
 
+# The inflation is this times q / (rows² events)^(1/3). The formula is empirical: it is within a fifth of the simulated
+# one for q up to a fifth of the rows and up to 86% censored. The study `effects` shows the coverage that results.
+_INFLATION = 0.8
 _ASSUMPTION = "proportional hazards in the controls, and censoring that is independent of the time given the columns"
 
 
@@ -72,7 +75,7 @@ class CoxFit(Fit):
             f"Computed on the martingale residuals of {plural(int(sets.events.sum()), 'event')}, with "
             f"{self.model.ties.capitalize()}'s treatment of ties."
         )
-        bias = partial(_score_bias, sets, predictor, design.controls.basis[:, 1:], root)
+        bias = partial(_score_bias, sets, predictor, offset[rows], design.controls.basis[:, 1:], root)
         return replace(
             design,
             y=resid / root,
@@ -108,22 +111,15 @@ def _chances(events: np.ndarray, predictor: FloatArray) -> FloatArray:
 
 
 def _score_bias(
-    sets: RiskSets, predictor: FloatArray, basis: FloatArray, root: FloatArray, column: FloatArray
+    sets: RiskSets, predictor: FloatArray, offset: FloatArray, basis: FloatArray, root: FloatArray, column: FloatArray
 ) -> float:
-    """-Σ a ℓ (M + 1/2), with M the martingale residuals, ℓ the variances of the fitted predictors, and a the slopes of
-    the hazards along the column's efficient direction. It is the second-order bias of Rilstone, Srivastava and Ullah
-    (1996), in which a row's time at risk is correlated with its own residual.
+    """The mean of a column's score at a true offset: their information after the controls, times the inflation.
+
+    Fitting q controls inflates all of Cox's coefficients by one factor, as it deflates the scale of a linear model. The
+    second-order formula for that is noisier than the score itself once q is a tenth of the rows.
     """
-    x = column / root
-
-    def slopes(direction: FloatArray) -> FloatArray:
-        step = 1e-5 / np.abs(direction).max()
-        return (sets.hazards(predictor + step * direction) - sets.hazards(predictor - step * direction)) / (2 * step)
-
-    hazards, inverse = sets.hazards(predictor), np.linalg.pinv(sets.loss(predictor, basis)[2], hermitian=True)
-    centred = basis - hazards @ basis / hazards.sum()
-    variances, efficient = row_products(centred @ inverse, centred), x - basis @ (inverse @ (slopes(x) @ basis))
-    # The fit has shrunk a row's residual and its slope, each by its own leverage. The bound keeps out the noise of a
-    # few rows, at the price of some bias where the controls are a third of the events (the study `effects`).
-    kept = 1 - np.minimum(hazards * variances, 0.7)
-    return -float(slopes(efficient) / kept @ (variances * ((sets.events - hazards) / kept + 0.5)))
+    columns = np.column_stack([basis, column / root, offset])
+    information, q = sets.loss(predictor, columns)[2], basis.shape[1]
+    through = information[q, :q] @ np.linalg.pinv(information[:q, :q], hermitian=True) @ information[:q, -1]
+    rows, events = len(offset) - sets.strata.max() - 1, sets.events.sum()
+    return float(_INFLATION * q / np.cbrt(max(rows, 1) ** 2 * events) * (information[q, -1] - through))

@@ -101,10 +101,10 @@ def tables(simulate):
     settings += grid(instruments=[200], controls=[100], strength=["none", "strong"])
     settings += [{"instruments": 30, "controls": 10, "strength": "strong", **both}]
     settings += grid(instruments=[30], controls=[10], strength=["none", "strong"], clusters=[40])
-    outcomes = simulate(instrumented, settings, 500, per_design=100)
+    outcomes = simulate(instrumented, settings, 1000, per_design=100)
     yield (
         "instruments",
         rates([({"clusters": 0} | s | {"methods": None}, f) for s, f in outcomes]).drop(columns="methods"),
     )
     settings = grid(model=["Logit", "Poisson", "Cox"], controls=[5, 80], effect=[0.0, 0.7])
-    yield "nonlinear_coverage", rates(simulate(nonlinear, settings, 500, per_design=100))
+    yield "nonlinear_coverage", rates(simulate(nonlinear, settings, 1000, per_design=100))

@@ -62,7 +62,8 @@ def _figures(trial, setting, replications, per_design):
     lengths = table.filter(regex=" median length$")
     table[lengths.columns] = lengths.median().to_numpy()  # A set may be unbounded.
     groups = table.groupby(table.index // per_design).mean()
-    errors = np.maximum(groups.sem(), table.sem())
+    with np.errstate(invalid="ignore"):
+        errors = np.maximum(groups.sem(), table.sem())
     return {name: Figure(table[name].mean(), errors[name], table[name].std()) for name in table}
 
 
