@@ -1,4 +1,9 @@
-"""The error variance (Guo and Cheng, section 3.3)."""
+"""The error variance σ², or the mean of the errors' variances (Guo and Cheng 2021, section 3.3).
+
+The estimate is referred to σ² χ²(ν) / ν, with Satterthwaite's ν = 2 / (2 / k + κ Σm² / k²) for k residual degrees of
+freedom and errors of excess kurtosis κ. The textbook ν = k holds for normal errors alone. The robust estimate is
+(e'e + e'De) / n, as in `robust`, and the noise of e'De joins that law.
+"""
 
 import math
 from dataclasses import astuple, dataclass
@@ -13,7 +18,11 @@ from ..question.full_fit import FullFit
 from ..results.intervals import HDIntervalResult, Scale
 from .options import IntervalOptions, root
 from .robust import Corrected, Guarded
-from .shape import ErrorKurtosis, published_fourth_moment, robust_kurtosis
+from .shape import ErrorKurtosis, note_heavy_tails, published_fourth_moment, robust_kurtosis
+
+# With fewer degrees of freedom the upper end would pass eight times the estimate, and say nothing. On medical spending
+# this costs a few points of coverage, for an interval a thirtieth as long (the study `populations`).
+_FEWEST_DF = 4.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,15 +41,21 @@ class VariancePivot(Pivot):
 
 @dataclass(frozen=True, kw_only=True)
 class RobustVariancePivot(VariancePivot):
-    """The same, plus a normal error whose variance is `noise` at the estimate and grows with a larger candidate."""
+    """The same, plus a normal error whose variance is `noise` at the estimate, and grows with a larger candidate.
+
+    What a larger candidate adds to `shown` must lie in the rows whose errors the residuals show least, and those are
+    the rows that make e'De noisy.
+    """
 
     noise: Guarded
     # e'e / n, whose mean is at most the mean variance. It rules out small candidates however large the noise is.
     least: float
+    shown: float = 0.0
 
     def tails(self, candidate: float) -> tuple[float, float]:
         candidate = min(candidate, 1e100)
-        noise = self.noise.at(candidate - self.estimate) * max(candidate / max(self.estimate, 1.0), 1.0)
+        growth = max((candidate - self.shown) / (max(self.estimate, 1.0) - self.shown), 1.0)
+        noise = self.noise.at(candidate - self.estimate) * growth
         above, below = (
             QuadraticForm(np.array([candidate / df]), np.array([df])).plus_normal(noise).tails(self.estimate)
             for df in (self.df_above, self.df_below)
@@ -55,12 +70,17 @@ def _robust_pivot(full: FullFit) -> RobustVariancePivot:
     plain, cautious = (2 / k + excess * float(m @ m) / k**2 for excess in (kurtosis.plain, kurtosis.cautious))
     estimate, form = (k + corrected.bias) / n, corrected.form
     corrected.add_notes(n**2 * plain + form.noise)
+    note_heavy_tails(full, kurtosis)
+    # The noise grows with the candidate, so the upper end needs no larger margin than the lower.
+    variance = Guarded.of(corrected.parts, form.equal_variance).below
+    hollow = corrected.allowing_for_bias(Guarded(variance, variance))
     # The χ² has the part of the hollow variance that σ̂² has under equal variances.
     counted = (form.equal_variance - form.noise) * max(estimate, 1.0) ** 2
-    noise = Guarded(*(max(hollow - counted, form.noise) / n**2 for hollow in astuple(corrected.hollow)))
+    noise = Guarded(*(max(side - counted, form.noise) / n**2 for side in astuple(hollow)))
     sd = math.sqrt(plain * max(estimate, 1.0) ** 2 + noise.below)
+    df = min(max(2 / cautious, _FEWEST_DF), 2 / plain)
     return RobustVariancePivot(
-        estimate=estimate, sd=sd, df_above=2 / plain, df_below=2 / cautious, noise=noise, least=k / n
+        estimate=estimate, sd=sd, df_above=df, df_below=df, noise=noise, least=k / n, shown=min(k, n - 1) / n
     )
 
 

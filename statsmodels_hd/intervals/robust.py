@@ -118,13 +118,16 @@ class Corrected:
 
     @cached_property
     def hollow(self) -> Guarded:
-        """The variance of the hollow part, and an allowance for the bias that rows of leverage near one may hide.
+        """The variance of the hollow part."""
+        return self.allowing_for_bias(Guarded.of(self.parts, self.form.equal_variance))
+
+    def allowing_for_bias(self, found: Guarded) -> Guarded:
+        """A variance, with an allowance for the bias that rows of leverage near one may hide.
 
         Such a row's variance is at least zero. It is hardly above the square of its response, or above 4 / m, where
         its residual would show it.
         """
         full, form, units = self.full, self.form, self.form.units
-        found = Guarded.of(self.parts, form.equal_variance)
         response = full.design.null_resid[:, None] / (full.scale * math.sqrt(full.variance))
         most = np.minimum(units.rotated(response)[:, 0] ** 2 + np.mean(response**2), 4 * units.roots**2)
         above, below = (form.possible_bias(np.sqrt(variances)) for variances in (most, np.ones_like(most)))

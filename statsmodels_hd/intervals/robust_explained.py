@@ -13,7 +13,7 @@ from ..calibration.r_squared import explained_tails
 from ..question.full_fit import FullFit
 from .explained import Sums, gaussian_variance, strength_variance
 from .robust import Corrected, Guarded
-from .shape import robust_kurtosis, signal_excess
+from .shape import note_heavy_tails, robust_kurtosis, signal_excess
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,8 @@ class RobustSums:
         corrected, sums = Corrected.of_fitted(full, full.design.controls), Sums.of(full, robust_kurtosis(full))
         along = math.prod(corrected.along(full.fitted))
         found = cls(sums, corrected.bias, corrected.hollow, corrected.form.noise, along, *signal_excess(full))
+        if with_errors:
+            note_heavy_tails(full, sums.kurtosis)
         inside = max(sums.estimate, 0.0)
         relative = gaussian_variance(sums, inside) if with_errors else strength_variance(sums, inside)
         corrected.add_notes(relative * sums.total_df**2 + found.noise)

@@ -7,11 +7,14 @@ import numpy as np
 from ..geometry.rank import norm
 from ..question.full_fit import FullFit
 
-# These two were chosen by simulation, for coverage under t5 and exponential errors at little cost under normal ones.
-_SHRINKAGE = 0.3
-_SMALL_SAMPLE = 60.0
-# And this one for log-normal errors.
-_UNSEEN = 6.0
+# These trade length under normal errors for coverage under t5 and exponential ones (the study `real_intervals`).
+_SHRINKAGE, _SMALL_SAMPLE = 0.3, 60.0
+# A sample that has missed the rare large errors shows a fraction of the kurtosis. The first two make up for that: they
+# trade length on heavy-tailed data for coverage (the study `populations`). The third, over Σm², is what normal errors
+# show by chance, and spares them that price (the study `robust_price`).
+_UNSEEN, _UNDERSTATED, _BY_CHANCE = 6.0, 3.0, 160.0
+# From this cautious kurtosis on there is a note. Most samples of wages have it, and few of their logarithm.
+_HEAVY = 12.0
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,18 @@ def robust_kurtosis(full: FullFit) -> ErrorKurtosis:
         shared = (float(excess @ excess) / float(m @ m) - 2) / float(m.mean())
         plain, cautious = max(plain, shared), max(cautious, shared * (1 + _SMALL_SAMPLE / len(excess)))
     carriers = float(excess @ excess) ** 2 / (float(np.sum(np.square(excess**2))) or 1.0)
-    return ErrorKurtosis(plain, cautious * (1 + _UNSEEN / max(carriers, 1.0)))
+    evident = cautious * (1 + _UNSEEN / max(carriers, 1.0)) - _BY_CHANCE / float(m @ m)
+    return ErrorKurtosis(plain, max(plain, _UNDERSTATED * evident))
+
+
+def note_heavy_tails(full: FullFit, kurtosis: ErrorKurtosis) -> None:
+    """A binary response has no errors that the sample could have missed."""
+    if kurtosis.cautious > _HEAVY and full.design.model.marginals.steps is None:
+        full.design.notes.add(
+            "The errors have heavy tails, so much of their variance may lie in values too rare for this sample. The "
+            "interval allows for some, but no interval can be trusted to allow for all. A logarithm, np.arcsinh or "
+            "winsorizing gives a response whose variance can be estimated."
+        )
 
 
 def signal_excess(full: FullFit) -> tuple[float, float]:
