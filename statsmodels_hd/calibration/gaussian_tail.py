@@ -1,6 +1,6 @@
 """The far tail of a hollow form in closed form, with normal multipliers in place of the two-point ones.
 
-The form is then a mixture of χ², whose tail is exact down to 1e-300 and never ties. It has the mean and the variance of
+The form is then a mixture of χ², whose tail is known down to 1e-300 and never ties. It has the mean and the variance of
 the wild draws, and under Rademacher multipliers their skewness too. Far out, a sum of two-point values is lighter than
 the normal, or if they are skewed heavier. The saddlepoint tells by how much along a given direction.
 
@@ -20,7 +20,7 @@ from ..dependence.recentring import Recentring
 from ..dependence.saddlepoint import two_sided
 from ..dependence.two_point import TwoPoint
 from ..geometry.forms import Forms
-from ..geometry.rank import reciprocal
+from ..geometry.rank import norm, reciprocal
 from ..shared.types import TINY, FloatArray
 from .quadratic_form import QuadraticForm
 
@@ -59,7 +59,7 @@ class GaussianTail:
     def __call__(self, x: float) -> float:
         ratios, weights = self._own_ratios if x == self.observed else self._ratios(x), self.mixture.weights.copy()
         weights[0] *= min(ratios[0], 1.0)
-        return replace(self.mixture, weights=weights).tails(self.mean + x / max(ratios.max(), 1.0))[0]
+        return replace(self.mixture, weights=weights).tails(self.mean + x / max(ratios.max(), 1.0), exact=False)[0]
 
     @classmethod
     def of(cls, forms: Forms, form: int, law: Law, recentring: Recentring, null: NullErrors) -> "GaussianTail | None":
@@ -76,7 +76,7 @@ class GaussianTail:
         if len(factor) <= max(_FEW_UNITS, 2 * len(weights)):
             matrix, mean = (scaled * weights) @ scaled.T, 0.0
             np.fill_diagonal(matrix, 0.0)
-            eigenvalues, vectors = np.linalg.eigh(matrix)
+            eigenvalues, vectors = _leading(matrix) if linear is None else np.linalg.eigh(matrix)
         else:
             basis, triangle = np.linalg.qr(scaled)
             eigenvalues, rotation = np.linalg.eigh((triangle * weights) @ triangle.T)
@@ -91,6 +91,14 @@ class GaussianTail:
         directions = [vectors[:, 0] * reciprocal(sd), *([_most_skewed(factor, values)] if values.skewed else [])]
         tail = cls(mixture, mean, observed, values, np.column_stack(directions))
         return tail if tail._own_ratios.max() <= _MOST_STRETCH else None
+
+
+def _leading(matrix: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """All eigenvalues, and the last eigenvector by one step of inverse iteration, in half the time of `eigh`."""
+    values = np.linalg.eigvalsh(matrix)
+    shifted = (values[-1] + 1e-9 * (np.abs(values).max() or 1.0)) * np.eye(len(matrix)) - matrix
+    vector = np.linalg.solve(shifted, np.cos(np.arange(len(matrix))))
+    return values, vector[:, None] / (norm(vector) or 1.0)
 
 
 def _most_skewed(columns: FloatArray, values: TwoPoint) -> FloatArray:

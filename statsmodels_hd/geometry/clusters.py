@@ -1,6 +1,7 @@
 """How a residual maker meets a partition of the rows into clusters. M[c] is its block for cluster c."""
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from ..shared.memory import batches
@@ -20,8 +21,9 @@ def members_of(clusters: IntArray) -> list[IntArray]:
     if clusters.max() + 1 == len(clusters):
         return [np.arange(len(clusters))[:, None]]
     order = np.argsort(clusters, kind="stable")
-    sizes = np.bincount(clusters)[clusters[order]]
-    return [order[sizes == size].reshape(-1, size) for size in np.unique(sizes)]
+    sizes = np.bincount(clusters)
+    starts = np.cumsum(sizes) - sizes
+    return [order[starts[sizes == size, None] + np.arange(size)] for size in np.unique(sizes[sizes > 0])]
 
 
 def pair_count(members: list[IntArray]) -> int:
@@ -30,7 +32,7 @@ def pair_count(members: list[IntArray]) -> int:
 
 def _cells(factor: sparse.csr_array, clusters: IntArray) -> tuple[sparse.csr_array, FloatArray]:
     """A factor's dummies cut at the clusters' borders, and the share of its level that each such cell holds."""
-    codes = np.unique(factor.indices.astype(np.int64) * (clusters.max() + 1) + clusters, return_inverse=True)[1]
+    codes = pd.factorize(factor.indices.astype(np.int64) * (clusters.max() + 1) + clusters)[0]
     return dummies(codes, factor.data), np.bincount(codes, factor.data**2).astype(float)
 
 

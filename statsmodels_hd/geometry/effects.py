@@ -54,7 +54,8 @@ class Effects:
         edges = np.cumsum([0, *(part.shape[1] for part in parts)])
         # The positions of each factor's coefficients, in the order given, and last those of the columns.
         self.spans = [np.arange(edges[at], edges[at + 1]) for at in (*np.argsort(order), len(order))]
-        self.design, self.rest = sparse.hstack(parts, format="csr"), sparse.hstack(parts[1:], format="csr")
+        self.rest = sparse.hstack(parts[1:], format="csr")
+        self.design = sparse.hstack([parts[0], self.rest], format="csr")
         self.totals = np.bincount(self.groups, root**2)
         sums = sparse.csr_array(parts[0].T @ self.rest)
         self.means = sparse.csr_array(sparse.diags_array(1 / self.totals) @ sums)
@@ -62,7 +63,8 @@ class Effects:
         schur = gram - sums.T @ self.means
         varying = schur.diagonal() > _ALIASED * gram.diagonal()
         self._scales = varying / np.sqrt(np.where(varying, schur.diagonal(), 1.0))
-        self._schur = sparse.csr_array(schur * self._scales * self._scales[:, None])
+        self._schur = schur = sparse.csr_array(schur)
+        schur.data *= self._scales[schur.indices] * self._scales.repeat(np.diff(schur.indptr))
         self.exact = len(varying) <= MOST_INVERTED
 
     @cached_property

@@ -88,7 +88,9 @@ class Pool(Kernel):
 
     @cached_property
     def weights(self) -> sparse.csc_array:  # type: ignore[override]
-        return sparse.csr_array(self.members / self.divisors[:, None]).T
+        members = self.members
+        shares = members.data / self.divisors.repeat(np.diff(members.indptr))
+        return sparse.csc_array((shares, members.indices, members.indptr), members.shape[::-1])
 
     @cached_property
     def factor(self) -> FloatArray:

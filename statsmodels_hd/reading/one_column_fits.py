@@ -38,7 +38,12 @@ class ColumnFitter:
         return (self.y - means) * ratios, slopes * ratios
 
     def __call__(self, columns: FloatArray) -> OneColumnFits:
-        x, basis = columns.T / self.root, self.basis / self.root[:, None]
+        """A few columns at a time, so that the many passes over them stay within the processor's cache."""
+        parts = [self._fit(columns[:, batch]) for batch in batches(columns.shape[1], len(columns), 2**15, 16)]
+        return OneColumnFits(*(np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)))
+
+    def _fit(self, columns: FloatArray) -> OneColumnFits:
+        x, basis = np.ascontiguousarray(columns.T) / self.root, self.basis / self.root[:, None]
         slopes = x @ self._scores(self.predictor)[0]
         predictors, active = self.predictor + x * slopes[:, None], np.flatnonzero(columns.any(axis=0))
         weights, resid = np.zeros((2, *x.shape))
