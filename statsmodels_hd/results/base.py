@@ -12,7 +12,7 @@ from ..shared.types import FloatArray
 from .tables import Report, Table, cell, pvalue_cell
 
 # Stored with every pickle. Raise it with any change to what results hold, and migrate in __setstate__.
-FORMAT = 3
+FORMAT = 4
 
 
 class Storable:

@@ -87,7 +87,7 @@ class SideBySide(Storable, Report):
                 *("/".join(map(str, dict.fromkeys(r.nobs for r in results))) for results in columns.values()),
             ]
         )
-        super().__init__(title, [Table(rows, ["", *map(str, columns)])], list(footnotes))
+        super().__init__(title, [Table(rows, ["", *map(str, columns)], aligned=True)], list(footnotes))
         if any(below for found in cells for _, below in found):
             level = f"{100 * (1 - alpha):.6g}% confidence intervals are in brackets"
             self.extra_txt = (

@@ -1,6 +1,7 @@
 """Summaries in text, HTML and LaTeX, in which a column name is always plain text."""
 
 import math
+import re
 import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -36,6 +37,8 @@ class Table:
 
     rows: list[list[str]]
     header: list[str] | None = None
+    # Whether, as text, the numbers of a column line up at their decimal points.
+    aligned: bool = False
 
     @classmethod
     def of_facts(cls, facts: Mapping[str, object]) -> "Table":
@@ -51,6 +54,10 @@ class Table:
         return [self.header, *self.rows] if self.header else self.rows
 
     def text_lines(self) -> list[str]:
+        if self.aligned:
+            labels, *columns = zip(*self.rows, strict=True)
+            rows = [list(row) for row in zip(labels, *map(_aligned, columns), strict=True)]
+            return Table(rows, self.header).text_lines()
         widths = [max(map(len, column)) for column in zip(*self.all_rows, strict=True)]
         if self.header:
             return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in self.all_rows]
@@ -75,6 +82,12 @@ class Table:
         if self.header:
             lines.insert(1, r"\hline")
         return "\n".join([rf"\begin{{tabular}}{{{layout}}}", r"\hline", *lines, r"\hline", r"\end{tabular}"])
+
+
+def _aligned(cells: Sequence[str]) -> list[str]:
+    """Padded, so that the whole part of each cell's first number ends at one place."""
+    ends = [found.end() if (found := re.search(r"\d+", text)) else 0 for text in cells]
+    return [" " * (max(ends) - end) + text for text, end in zip(cells, ends, strict=True)]
 
 
 def _hanging(label: str, text: str) -> list[str]:

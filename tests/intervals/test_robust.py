@@ -11,7 +11,7 @@ import statsmodels_hd as smhd
 from statsmodels_hd.calibration.unbiased_form import FactorForm
 from statsmodels_hd.geometry.residualizer import Residualizer
 from statsmodels_hd.geometry.units import Units
-from tests.studies import real_robust, robust_price
+from tests.studies import populations, real_robust, robust_price
 from tests.tools import assert_rate, covers, fit, repeated, residual_maker, with_intercept
 
 INTERVALS = [smhd.norm_beta_ci, smhd.fve_ci, smhd.snr_ci, smhd.signal_strength_ci, smhd.error_variance_ci]
@@ -180,3 +180,30 @@ def test_the_shortcuts_of_large_designs_against_the_plain_formulas(rng, columns)
     np.fill_diagonal(hollow, 0)
     assert form.variances(spread).sum() == pytest.approx(2 * resid**2 @ hollow**2 @ resid**2, rel=1e-4)
     assert Residualizer(units.basis).fourth_power_sum == pytest.approx(np.sum(maker**4), rel=1e-3)
+
+
+class TestHeavyTails:
+    def test_the_note_and_its_way_out(self, rng):
+        x = rng.normal(size=(300, 5))
+        logs = x[:, 0] / 2 + rng.normal(size=300)
+
+        def noted(y, method):
+            return any("heavy tails" in note for note in method(fit(y, x)).notes)
+
+        for method in (smhd.error_variance_ci, smhd.fve_ci):
+            assert [noted(y, method) for y in (np.exp(logs), logs, 1.0 * (logs > 2))] == [True, False, False]
+
+    @pytest.mark.simulation
+    def test_samples_of_wages(self, rng):
+        table = repeated(populations.intervals(rng, "wages"), 120)
+        assert_rate(table["error_variance_ci"], 0.88, 1)
+        assert_rate(table["fve_ci"], 0.93, 1)
+        assert_rate(table["missed without the note"], 0, 0.02)
+        assert table["χ²"].mean() < 0.3
+
+
+@pytest.mark.simulation
+def test_the_length_where_half_of_the_rows_are_spent(real, rng):
+    table = repeated(real_robust.lengths(rng, "growth", 40), 200)
+    assert_rate(table["variance"], 0.93, 1)
+    assert table["variance length"].median() < 1.8 * np.ptp(table["variance estimate"].quantile([0.025, 0.975]))

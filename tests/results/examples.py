@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 import pandas as pd
+import statsmodels.api as sm
 
 import statsmodels_hd as smhd
 
@@ -22,6 +23,7 @@ def fits():
 def results():
     one, two, wide = fits()
     draws = {"n_resamples": 99}
+    noisy = np.random.default_rng(1).normal(size=(30, 4)) + [0, 1, 1, 1] * one.model.exog[:, 1:2]
     return {
         "adaptive": one.hd_global_test(**draws),
         "exact": one.hd_global_test(method="goeman", calibration="exact"),
@@ -45,6 +47,9 @@ def results():
         "robust comparison": one.compare_beta_test(two),
         "components": one.variance_components([ODD, "u"]),
         "summary": one.hd_summary(**draws),
+        "instruments": one.iv_ci(ODD, noisy[:, 1:]),
+        "anderson-rubin": one.iv_ci(ODD, noisy[:, 1:], method="anderson-rubin", **draws),
+        "odds": sm.Logit(one.model.endog + 3 * noisy[:, 0] > 0, one.model.data.orig_exog).fit(disp=0).coef_ci(),
     }
 
 
@@ -54,6 +59,8 @@ def readings(result):
         return [figure for part in result.results.values() for figure in readings(part)]
     if isinstance(result, smhd.CoefficientsResult):
         return result.summary_frame(alpha=0.2).fillna(0).to_numpy().ravel().tolist()
+    if isinstance(result, smhd.IVResult):
+        return [result.pvalue, result.pvalue_at(1.0), *np.ravel(result.confidence_set(0.2)).tolist()]
     if isinstance(result, smhd.HDIntervalResult):
         return [result.estimate, result.pvalue, *result.sd.tolist(), *result.conf_int(0.2)[0].tolist()]
     return [*result, float(result.critical_value(0.2))]

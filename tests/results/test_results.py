@@ -41,7 +41,10 @@ def test_common_interface(result):
     assert isinstance(result.summary_frame(), pd.DataFrame)
     assert str(result) == repr(result) == result.summary().as_text()
     is_test = isinstance(result, smhd.HDSummary | smhd.HDTestResult) and not isinstance(result, smhd.BetaRegion)
-    assert ("Null hypothesis" in result.summary().as_csv()) == (is_test or type(result) is smhd.CoefficientsResult)
+    is_effect = (
+        isinstance(result, smhd.CoefficientsResult | smhd.IVResult) and type(result) is not smhd.ComponentsResult
+    )
+    assert ("Null hypothesis" in result.summary().as_csv()) == (is_test or is_effect)
     if isinstance(result, smhd.HDSummary):
         return
     assert isinstance(result, ContrastResults)

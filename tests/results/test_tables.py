@@ -111,3 +111,5 @@ def test_rows_of_coefficients_with_standard_errors_and_stars(rng):
     assert table.loc["b", "y ~ a"] == ""
     with pytest.raises(ValueError, match="'c', which none of the fits has"):
         smhd.summary_col(fits, terms=["a", "c"])
+    lines = smhd.summary_col([fits["y ~ a + b"]], terms=["a", "b"], cell="se").as_text().splitlines()[2:6]
+    assert len({line.rindex(".") for line in lines}) == 1

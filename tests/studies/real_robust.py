@@ -1,9 +1,11 @@
 """Coverage of the default intervals under unequal variances, clusters and skew."""
 
 import numpy as np
+import pandas as pd
 
 import statsmodels_hd as smhd
-from tests.tools import Refit, covers, rejects
+from tests import datasets
+from tests.tools import Refit, covers, rejects, repeated, standardized
 
 from .engine import grid, rates
 from .robust_designs import DESIGNS, SPREADS, errors_for, regressors
@@ -44,7 +46,31 @@ def others(rng, design, spread):
         }
 
 
+def lengths(rng, design, columns):
+    """Normal errors of one variance on a design's first columns, which explain half of the response."""
+    x = standardized(datasets.design(design))[:, :columns]
+    refit = Refit(x)
+    while True:
+        signal = x @ rng.standard_normal(columns)
+        full, row = refit(signal / signal.std(ddof=1) + rng.standard_normal(len(x))), {}
+        for name, found, truth in (("variance", full.error_variance_ci(), 1), ("fve", full.fve_ci(), 0.5)):
+            row[name] = covers(found, truth)
+            row |= {f"{name} length": found.upper - found.lower, f"{name} estimate": found.estimate}
+        yield row
+
+
+def beside_the_estimate(design, columns, count):
+    """Coverage, and the median length over that of the central 95% of the estimates."""
+    table, row = repeated(lengths(np.random.default_rng(0), design, columns), count), {}
+    for name in ("variance", "fve"):
+        ratio = table[f"{name} length"].median() / np.ptp(table[f"{name} estimate"].quantile([0.025, 0.975]))
+        row[name] = f"{table[name].mean():.3f} / {ratio:.2f}"
+    return {"design": design, "columns": columns} | row
+
+
 def tables(simulate):
+    count = 4 if simulate.quick else 1000
+    yield "robust_length", pd.DataFrame([beside_the_estimate(*each, count) for each in (("growth", 40), ("eye", 60))])
     settings = grid(errors=("normal",), design=DESIGNS, spread=SPREADS)
     settings += grid(errors=("normal",), design=("star98",), spread=("leverage odds",))
     settings += grid(errors=("log-normal",), design=DESIGNS, spread=("equal",))
