@@ -30,6 +30,9 @@ _FEW_UNITS = 300
 # A form that skewness stretches by more is left to `splitting`. That trades time for a p-value that the stretch makes
 # up to ten times too large at 1e-6 (the study `tails`).
 _MOST_STRETCH = 1.2
+# The other directions share a large value, so the leading one goes less far out than it would alone. With the power
+# one, a p-value near 1e-12 is up to five times too small (the study `tails`).
+_SHRINKING = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +61,7 @@ class GaussianTail:
 
     def __call__(self, x: float) -> float:
         ratios, weights = self._own_ratios if x == self.observed else self._ratios(x), self.mixture.weights.copy()
-        weights[0] *= min(ratios[0], 1.0)
+        weights[0] *= min(ratios[0], 1.0) ** _SHRINKING
         return replace(self.mixture, weights=weights).tails(self.mean + x / max(ratios.max(), 1.0), exact=False)[0]
 
     @classmethod

@@ -41,10 +41,8 @@ def test_common_interface(result):
     assert isinstance(result.summary_frame(), pd.DataFrame)
     assert str(result) == repr(result) == result.summary().as_text()
     is_test = isinstance(result, smhd.HDSummary | smhd.HDTestResult) and not isinstance(result, smhd.BetaRegion)
-    is_effect = (
-        isinstance(result, smhd.CoefficientsResult | smhd.IVResult) and type(result) is not smhd.ComponentsResult
-    )
-    assert ("Null hypothesis" in result.summary().as_csv()) == (is_test or is_effect)
+    is_test |= isinstance(result, smhd.CoefficientsResult | smhd.IVResult) and type(result) is not smhd.ComponentsResult
+    assert ("Null hypothesis" in result.summary().as_csv()) == is_test
     if isinstance(result, smhd.HDSummary):
         return
     assert isinstance(result, ContrastResults)
@@ -55,7 +53,9 @@ def test_common_interface(result):
     words = " ".join(str(result).split())
     assert all(part in words for part in (result.assumptions, result.calibration, *result.notes))
     assert (result.null_hypothesis in words) == is_test
-    if isinstance(result, smhd.HDIntervalResult):
+    if isinstance(result, smhd.IVResult):
+        assert result.contains(0) == (result.pvalue > 0.05)
+    elif isinstance(result, smhd.HDIntervalResult):
         assert result.conf_int().tolist() == [[result.lower, result.upper]]
         assert result.summary_frame(alpha=0.2)[["lower", "upper"]].to_numpy().tolist() == result.conf_int(0.2).tolist()
         assert result.effect.shape == result.sd.shape == (1,)

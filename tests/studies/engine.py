@@ -64,7 +64,7 @@ def _figures(trial, setting, replications, per_design):
     groups = table.groupby(table.index // per_design).mean()
     with np.errstate(invalid="ignore"):
         errors = np.maximum(groups.sem(), table.sem())
-    return {name: Figure(table[name].mean(), errors[name], table[name].std()) for name in table}
+        return {name: Figure(table[name].mean(), errors[name], table[name].std()) for name in table}
 
 
 def tabulate(outcomes):

@@ -17,13 +17,13 @@ LONG = 2_000_000
 
 
 def reference(null, block, rng, plain):
-    """The tail of the wild draws themselves: by counting if it is `plain`, and otherwise by splitting."""
+    """The tail of the wild draws themselves: by counting if `plain`, and otherwise by 8 runs of splitting."""
     design = Request(null, add=block).design_for()
     scan = scan_of(design, forms_of(design, Options("goeman", "wild", True, None, 0)), "wild")
     ((_, draws),), observed = scan.draws("wild"), scan.observed[0, 0]
     if plain:
         return np.mean([np.mean(draws.sample(LONG // 100, rng) >= observed) for _ in range(100)])
-    return splitting.far_tail(draws, observed, rng)[0]
+    return np.mean([splitting.far_tail(draws, observed, rng)[0] for _ in range(8)])
 
 
 def tail(rng, design, response):
@@ -95,7 +95,7 @@ def tables(simulate):
     settings = grid(design=designs, response=["normal", "skewed", "binary"])
     for at, setting in enumerate(settings[:1] if simulate.quick else settings):
         trial = tail(np.random.default_rng(at), **setting)
-        found = pd.DataFrame([next(trial) for _ in range(1 if simulate.quick else 8)])
+        found = pd.DataFrame([next(trial) for _ in range(1 if simulate.quick else 12)])
         ranges = {"p-values": "{:.0e} to {:.0e}".format(*found["p"].agg(["min", "max"]))}
         rows.append(setting | ranges | found["excess"].agg(["min", "median", "max"]).map("{:.2f}".format).to_dict())
     yield "far_tail", pd.DataFrame(rows)

@@ -46,6 +46,7 @@ SETTINGS = [
     ("12 x 12", "skewed", 200, True),
     ("200 x 15", "skewed", 1, False),
     ("200 x 15", "factor", 10, True),
+    ("200 x 15", "additive", 200, False),
 ]
 
 
