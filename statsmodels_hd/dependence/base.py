@@ -56,6 +56,10 @@ class Dependence(ABC):
     def assumption(self) -> str:
         """What a robust method takes for granted, for its summary."""
 
+    def beside(self, model: str) -> str:
+        """The same beside what a nonlinear model assumes, if there is one. Such a model has no errors to speak of."""
+        return f"{model}; {self.assumption if self.dependent else 'independent rows'}" if model else self.assumption
+
     def on_rows(self, rows: IntArray) -> "Dependence":
         return self
 

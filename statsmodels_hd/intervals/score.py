@@ -45,7 +45,7 @@ def score_intervals(
         calibration="robust",
         nobs=design.nobs,
         null_hypothesis="the coefficient has the given value" if values.any() else "the coefficient is zero",
-        assumptions=f"{design.model.assumption}; {design.dependence.assumption}",
+        assumptions=design.dependence.beside(design.model.assumption),
         context={"Response": f"{design.response} ({design.model.family})", "Residual df": design.controls.df - 1},
         notes=notes,
         names=names.tolist(),

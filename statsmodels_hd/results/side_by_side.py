@@ -38,14 +38,14 @@ class Style(NamedTuple):
 
 
 def _decimals(columns: Iterable[Sequence[HDResult]], digits: int) -> dict[tuple[str, ...], int]:
-    """For each coefficient, the decimals that give its largest estimate or standard error so many digits."""
-    largest: dict[tuple[str, ...], float] = {}
+    """For each coefficient, the decimals that give it, or its standard error, so many digits in every column."""
+    smallest: dict[tuple[str, ...], float] = {}
     for result in (each for results in columns for each in results if isinstance(each, CoefficientsResult)):
         sizes = np.nan_to_num(np.abs([result.effect, result.sd]), posinf=0.0).max(axis=0)
         for label, size in zip(result.c_names, sizes.tolist(), strict=True):
-            largest[_factors(label)] = max(largest.get(_factors(label), 0.0), size)
+            smallest[_factors(label)] = min(smallest.get(_factors(label), math.inf), size or math.inf)
     return {
-        key: max(digits - 1 - math.floor(math.log10(size)), 0) for key, size in largest.items() if 1e-5 < size < 1e9
+        key: max(digits - 1 - math.floor(math.log10(size)), 0) for key, size in smallest.items() if 1e-5 < size < 1e9
     }
 
 

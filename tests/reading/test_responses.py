@@ -141,3 +141,11 @@ def test_other_models_name_the_nearest_call(frame):
 @pytest.mark.parametrize("model", ["MNLogit, a class of 10%", "Cox, 70% censored", "3 responses, unequal variance"])
 def test_size(real, rng, model):
     assert_rate(repeated(real_responses.size(rng, model, "riboflavin"), 200)["size"], 0.05)
+
+
+def test_a_cox_result_states_its_own_assumptions(rng):
+    x = rng.normal(size=(80, 2))
+    cox = sm.PHReg(rng.exponential(size=80), x, rng.random(80) < 0.7).fit()
+    for result in (cox.hd_global_test(), cox.coef_ci()):
+        assert "proportional hazards" in result.assumptions
+        assert "errors" not in result.assumptions
