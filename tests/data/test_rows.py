@@ -18,7 +18,7 @@ def frame(rng):
 
 def test_lists_and_dicts_of_series(frame):
     fit, shuffled = smf.ols("y ~ age", frame).fit(), frame.sample(frac=1, random_state=0)
-    expected = smf.ols("y ~ age + x0 + x1", frame).fit().f_test("x0 = x1 = 0").pvalue
+    expected = smf.ols("y ~ age + x0 + x1", frame).fit().f_test("x0 = 0, x1 = 0").pvalue
     for block in ([shuffled["x0"], frame["x1"][::-1]], {"a": shuffled["x0"], "b": frame["x1"]}):
         assert fit.hd_global_test(add=block, **F).pvalue == pytest.approx(expected)
     with pytest.raises(ValueError, match="order"):
