@@ -25,6 +25,9 @@ _BATCH_FLOATS = 2**22
 # Up to this many pairs of columns, M∘M is solved as a diagonal matrix with an update of low rank. Without that
 # a scan on thousands of rows takes 1.15 to 1.4 times as long (the benchmark `rare_variants` is at the lower end).
 _MOST_PAIRS = 36
+# From this many rows on it is factored in single precision, if no m is below that. D then has five digits, and without
+# it an interval on 545 dummies takes a third longer (the benchmark `overview`).
+_SINGLE_FROM, _SINGLE_LEVEL = 2000, 0.05
 
 
 class Hollow(BlockDiagonal):
@@ -70,7 +73,8 @@ class Hollow(BlockDiagonal):
         size, steps = len(active), 8 + 300 * rank / nobs
         iterating = steps * (4 * len(targets) * nobs * rank**2 + 4e6) * np.log10(tolerance) / -6
         if size <= _MOST_DIRECT and size**3 / 3 + 100 * size**2 < iterating and affordable(3 * size**2):
-            return linalg.cho_solve(self._factor, (targets * active).T, check_finite=False).T
+            wanted = (targets * active).T.astype(self._factor[0].dtype, copy=False)
+            return linalg.cho_solve(self._factor, wanted, check_finite=False).T.astype(float, copy=False)
         return self._in_batches(targets, tolerance, self.basis.size)
 
     def _in_batches(self, targets: FloatArray, tolerance: float, floats: int) -> FloatArray:
@@ -100,7 +104,8 @@ class Hollow(BlockDiagonal):
         (first, second), active = self.pairs, self.levels > 0
         basis = self.basis * active[:, None]
         if self.singles:
-            system = blas.dsyrk(1.0, basis.T, trans=True)
+            single = len(basis) >= _SINGLE_FROM and self.levels[active].min() > _SINGLE_LEVEL
+            system = (blas.ssyrk if single else blas.dsyrk)(1.0, basis.T, trans=True)
             np.square(system, out=system)
             np.fill_diagonal(system, self.own)
         else:

@@ -12,7 +12,7 @@ from .block import ROWS, Block, T, add_each, checked_squares
 from .chunked import ChunkedBlock
 from .rank import numerical_rank_mask, reciprocal
 from .residualizer import Residualizer
-from .sparse_columns import SparseColumns
+from .sparse_columns import SparseColumns, SparseResidualizer, stored_sparsely
 from .spectrum import WELL_CONDITIONED, Emphasis, Geometry, stack_factors, surviving_norms
 
 
@@ -59,7 +59,7 @@ class TallGeometry(Geometry):
             within, errors = controls.absorb(whole, squares)
             self.block, errors = (block := Block(within)), errors + precision * np.sqrt(squares)
 
-        self._sparse = found = SparseColumns.of(block, controls)
+        self._sparse = found = SparseColumns.of(stored_sparsely(block), controls)
         if found is None:
             products, fitted = _dense_products(block, basis)
         else:
@@ -154,6 +154,16 @@ class TallGeometry(Geometry):
         joint[:, : first.shape[1]] = first
         self._stream(lambda rows, at: np.copyto(joint[at, first.shape[1] :], rows), lambda *_: None)
         return joint
+
+    @cached_property
+    def full_model(self) -> Residualizer:
+        """The normal equations lose the square of the condition number, so they serve where that is small."""
+        if self._sparse is None or not self.even or self.eigenvalues[-1] < WELL_CONDITIONED * self.eigenvalues[0]:
+            return self.controls.with_basis(self.joint_basis)
+        controls, inverse = self.controls, self._spectrum[2] @ self._spectrum[2].T
+        return SparseResidualizer(
+            self.joint_basis, controls.has_level, controls=controls, columns=self._sparse, inverse=inverse
+        )
 
     @cached_property
     def basis(self) -> FloatArray:

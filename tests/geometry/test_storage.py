@@ -158,3 +158,19 @@ def test_sparse_products_give_the_dense_results(rng, shape, outcome):
     (figures, pvalues), expected = found(block), found(x)
     np.testing.assert_allclose(figures, expected[0], rtol=1e-7)
     np.testing.assert_allclose(pvalues, expected[1], atol=0.02)
+
+
+def test_the_dummies_of_a_fit_give_the_same_as_sparse_columns(rng, monkeypatch):
+    groups = np.arange(3600) // 12
+    x = np.column_stack([rng.normal(3, 1, 3600), np.eye(300)[groups, 1:]])
+    full = fit(x[:, 0] / 9 + rng.normal(size=3600), x)
+
+    def figures():
+        tests = (full.hd_global_test(n_resamples=99), full.het_test_score(n_resamples=99))
+        return [*(figure for test in tests for figure in test), *full.error_variance_ci().conf_int()[0]]
+
+    found = figures()
+    monkeypatch.setattr("statsmodels_hd.geometry.sparse_columns._FEWEST", np.inf)
+    plain = figures()
+    assert found != plain
+    np.testing.assert_allclose(found, plain, rtol=1e-5)
