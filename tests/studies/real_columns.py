@@ -55,7 +55,7 @@ def column_power(rng, design):
         column = rng.integers(x.shape[1])
         null = fit(np.sqrt(22 / len(x)) * x[:, column] + rng.standard_normal(len(x)))
         table = null.hd_column_test(add=x, n_resamples=399, rng=rng)
-        classical = 2 * stats.t.sf(table["statistic"].abs(), len(x) - 2)
+        classical = stats.beta.sf(table["correlation"] ** 2, 1 / 2, (len(x) - 2) / 2)  # That of Student's t.
         yield {
             "maxt": table["reject"].iloc[column],
             "Holm": holm(table["pvalue"])[column],
