@@ -94,7 +94,7 @@ class AbsorbedResidualizer(Residualizer):
 
     def absorb(self, columns: FloatArray, squares: FloatArray) -> tuple[FloatArray, FloatArray]:
         """What is only rounding error becomes exactly zero."""
-        centred = columns - self.level * (self.level.T @ columns)
+        centred = columns - np.dot(self.level, self.level.T @ columns)
         left, sizes = self.effects.remove(centred), column_norms(centred)
         left[:, column_norms(left) <= ALIASED * sizes + 1e-13 * np.sqrt(squares)] = 0.0
         return left, sizes * (ALIASED / 8)

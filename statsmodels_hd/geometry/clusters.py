@@ -1,12 +1,11 @@
 """How a residual maker meets a partition of the rows into clusters. M[c] is its block for cluster c."""
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from ..shared.memory import batches
 from ..shared.types import FloatArray, IntArray
-from .effects import dummies
+from .effects import dummies, rows_by_level
 from .rank import column_norms, reciprocal, row_products
 from .residualizer import Residualizer
 
@@ -20,7 +19,7 @@ def members_of(clusters: IntArray) -> list[IntArray]:
     """For each cluster size, an array with the rows of one cluster on each line."""
     if clusters.max() + 1 == len(clusters):
         return [np.arange(len(clusters))[:, None]]
-    order = np.argsort(clusters, kind="stable")
+    order = rows_by_level(clusters)
     sizes = np.bincount(clusters)
     starts = np.cumsum(sizes) - sizes
     return [order[starts[sizes == size, None] + np.arange(size)] for size in np.unique(sizes[sizes > 0])]
@@ -32,7 +31,7 @@ def pair_count(members: list[IntArray]) -> int:
 
 def _cells(factor: sparse.csr_array, clusters: IntArray) -> tuple[sparse.csr_array, FloatArray]:
     """A factor's dummies cut at the clusters' borders, and the share of its level that each such cell holds."""
-    codes = pd.factorize(factor.indices.astype(np.int64) * (clusters.max() + 1) + clusters)[0]
+    codes = np.unique(factor.indices.astype(np.int64) * (clusters.max() + 1) + clusters, return_inverse=True)[1]
     return dummies(codes, factor.data), np.bincount(codes, factor.data**2).astype(float)
 
 

@@ -26,7 +26,15 @@ _BATCH_FLOATS = 2**22
 
 
 def dummies(codes: IntArray, values: FloatArray) -> sparse.csr_array:
-    return sparse.csr_array((values, codes, np.arange(len(codes) + 1)), (len(codes), codes.max() + 1))
+    """A column for each level. scipy keeps the type of the indices, and multiplies faster with narrow ones."""
+    shape = len(codes), int(codes.max()) + 1
+    index = np.int32 if max(shape) < 2**31 - 1 else np.int64
+    return sparse.csr_array((values, codes.astype(index), np.arange(len(codes) + 1, dtype=index)), shape)
+
+
+def rows_by_level(codes: IntArray) -> IntArray:
+    """The stable argsort of the codes, in linear time."""
+    return dummies(codes, np.ones(len(codes))).tocsc().indices.astype(int)
 
 
 def connected_sets(first: IntArray, second: IntArray) -> IntArray:
@@ -196,7 +204,7 @@ class Effects:
         lift = sparse.vstack([-self.means, sparse.eye_array(len(inverse))], format="csr")
         crossed = [sparse.csr_array(gram @ lift) for gram in grams]
         middles = [inverse, *(inverse @ (lift.T @ part).toarray() @ inverse for part in crossed)]
-        order, bar = np.argsort(groups[first], kind="stable"), Progress(len(first), "leverages")
+        order, bar = rows_by_level(groups[first]), Progress(len(first), "leverages")
         # A batch has dense rows for its groups, and none for its pairs.
         width = max(
             len(inverse) * len(self.totals) / len(first), min((self.rest.nnz / self.nobs) ** 2, len(inverse)), 8

@@ -25,7 +25,7 @@ class ClusterCoordinates:
 
     def __init__(self, columns: FloatArray, members: list[IntArray]) -> None:
         require(12 * columns.size, "The errors within clusters", "Use fewer rows or columns.")
-        self._rows, self._rotations = members, [_eigenvectors(columns[rows]) for rows in members]
+        self._rows, self._rotations = members, [_eigenvectors(columns.take(rows, axis=0)) for rows in members]
         shapes = [rotation.shape[:2] for rotation in self._rotations]
         edges = np.cumsum([0, *(count * size for count, size in shapes)])
         # Each cluster's places in the new coordinates.
@@ -33,7 +33,7 @@ class ClusterCoordinates:
 
     def __call__(self, matrix: FloatArray) -> FloatArray:
         """Columns with an entry for each row, in the new coordinates."""
-        parts = (rotation @ matrix[rows] for rotation, rows in zip(self._rotations, self._rows, strict=True))
+        parts = (turn @ matrix.take(rows, axis=0) for turn, rows in zip(self._rotations, self._rows, strict=True))
         return np.vstack([part.reshape(len(part) * part.shape[1], -1) for part in parts])
 
     def back(self, matrix: FloatArray) -> FloatArray:
