@@ -31,6 +31,8 @@ def score_test(design: Design) -> tuple[float, float]:
     column = column / length
     bias = np.array([model.score_bias(column) / null.scale if model.score_bias else 0.0])
     pvalue = design.dependence.score_pvalues(null, column[:, None], bias)[0]
+    if math.isnan(pvalue):
+        raise NotApplicableError(f"The score test of {design.names[0]} overflows at this value. Test a nearer one.")
     sd = model.link_unit * null.scale / math.sqrt(design.controls.df) / length
     return math.copysign(-special.ndtri(max(pvalue, 1e-300) / 2), null.resid @ column - bias[0]), sd
 

@@ -32,8 +32,8 @@ def score_intervals(
             notes.add(f"{names[at]} is aliased, or varies within a single cluster only, and has no figures.")
             continue
         design = design_at(values[at])
-        design.dependence.require_units(design.controls, design.notes, "the intervals are long, or have no end")
-        design.dependence.check_residuals(design.null_resid, design.controls, design.block, design.notes)
+        design.dependence.require_units(design.controls, notes, "the intervals are long, or have no end")
+        design.dependence.check_residuals(design.null_resid, design.controls, design.block, notes)
         scores[at], sd = score_test(design)
         profiles[at] = profile(design_at, _start(design_at, estimates[at], values[at], sd), alpha)
         notes.joined(design.notes)
@@ -54,6 +54,7 @@ def score_intervals(
         alpha=float(alpha),
         profiles=profiles,
         scores=scores,
+        gives_ratios=design.model.gives_ratios,
     )
     if (unbounded := np.isinf(result.conf_int()).any(axis=1)).any():
         result.notes.append(

@@ -64,6 +64,8 @@ class NullModel:
     one_column_fits: Callable[[FloatArray], OneColumnFits] | None = None
     # What the model takes for granted, besides the errors' dependence.
     assumption: str = ""
+    # Whether the exponential of a coefficient is a ratio of odds, means or hazards.
+    gives_ratios: bool = True
 
 
 class Response(NamedTuple):

@@ -185,16 +185,20 @@ def _weighted(design: Design, null: NullFit, weights: FloatArray, published: boo
     y, controls = (design.y - means) * precision, design.controls.weighted(root)
     # A fitted predictor has the variance φh / w, and the inverse link's curvature turns that into a bias of its mean.
     dispersion = 1.0 if isinstance(family, families.Binomial) else float(y @ y) / max(controls.df, 1)
-    curvature = -family.link.deriv2(means) / family.link.deriv(means)
+    with np.errstate(all="ignore"):  # A mean that is rounded to the edge of its range has no weight, and so no bias.
+        curvature = np.nan_to_num(-family.link.deriv2(means) / family.link.deriv(means), posinf=0.0, neginf=0.0)
     bias = -dispersion * (1 - controls.diagonal) * curvature / precision / 2
     fitter = ColumnFitter(family, design.y, weights, family.link(means), root * largest, controls.basis)
-    assumption = f"a mean that follows the {type(family.link).__name__.lower()} link"
+    link = type(family.link).__name__.lower()
+    assumption, ratios = f"a mean that follows the {link} link", link in ("logit", "log", "cloglog")
     return replace(
         design,
         y=y,
         controls=controls,
         block=replace(design.block, whitener=root),
-        model=NullModel(type(family).__name__, marginals, 1 / largest, partial(np.dot, bias), fitter, assumption),
+        model=NullModel(
+            type(family).__name__, marginals, 1 / largest, partial(np.dot, bias), fitter, assumption, ratios
+        ),
         offset=None,
         geometries={},
     )

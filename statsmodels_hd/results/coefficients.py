@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import stats
 
 from ..shared.arguments import check_alpha, check_flag
+from ..shared.messages import warn
 from ..shared.types import TINY, FloatArray
 from .base import HDResult
 from .tables import Report, Table, pvalue_cell
@@ -28,6 +29,8 @@ class CoefficientsResult(HDResult):
         The null values, and their two-sided t tests.
     lower, upper : ndarray
         The bounds at level `alpha`.
+    gives_ratios : bool
+        False after a link such as the probit, where the exponential of a coefficient means nothing.
     """
 
     names: list[Hashable]
@@ -36,6 +39,7 @@ class CoefficientsResult(HDResult):
     df: FloatArray
     value: FloatArray
     alpha: float
+    gives_ratios: bool = True
     statistic: FloatArray = field(init=False)  # type: ignore[assignment]
     pvalue: FloatArray = field(init=False)  # type: ignore[assignment]
     lower: FloatArray = field(init=False)
@@ -73,6 +77,8 @@ class CoefficientsResult(HDResult):
         columns = {name: getattr(self, name) for name in self._shown}
         columns |= dict(zip(("lower", "upper"), self.conf_int(alpha).T, strict=True))
         if check_flag(exponentiate, "exponentiate"):
+            if not self.gives_ratios:
+                warn("Under this model's link the exponentials are not ratios. Fit a logit or a log link for those.")
             with np.errstate(over="ignore"):
                 columns |= {name: np.exp(columns[name]) for name in ("estimate", "lower", "upper")}
             del columns["sd"]

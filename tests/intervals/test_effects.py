@@ -1,6 +1,7 @@
 """Contrasts, intervals after nonlinear models, and pyfixest's fits."""
 
 import pickle
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -78,8 +79,25 @@ def test_the_ends_are_where_the_score_test_rejects(frame, model):
         for end in found.conf_int(alpha)[0]:
             assert fit.hd_column_test("a", value=end, correction=None)["pvalue"].item() == pytest.approx(alpha, rel=0.3)
     assert found.sd == pytest.approx(np.asarray(fit.bse)[1], rel=0.3)
-    ratios = found.summary_frame(exponentiate=True).loc["a", ["estimate", "lower", "upper"]]
+    with pytest.warns(smhd.HDWarning, match="not ratios") if model == "probit" else nullcontext():
+        ratios = found.summary_frame(exponentiate=True).loc["a", ["estimate", "lower", "upper"]]
     np.testing.assert_allclose(np.log(ratios), [*found.estimate, *found.lower, *found.upper])
+
+
+@pytest.mark.parametrize("link", ["Logit", "Probit", "CLogLog"])
+def test_few_clusters_follow_the_profile_to_where_the_means_round_to_one(frame, link):
+    """The score of eight clusters is bounded, so the search goes on to candidates that are far out."""
+    family = sm.families.Binomial(getattr(sm.families.links, link)())
+    fit = smf.glm("case ~ a + b", frame, family=family).fit(cov_type="cluster", cov_kwds={"groups": frame["g"] % 8})
+    with pytest.warns(smhd.HDWarning, match="8 clusters") as caught:
+        found = fit.coef_ci()
+    assert len(caught) == 1
+    assert all(np.isfinite(profile.scores).all() for profile in found.profiles)
+    (lower, upper), step = found.conf_int()[1], 0.02 * fit.bse["b"]
+    for inside, outside in ((lower + step, lower - step), (upper - step, upper + step)):
+        with pytest.warns(smhd.HDWarning):
+            kept, rejected = (fit.coef_ci(terms="b", value=value).pvalue[0] for value in (inside, outside))
+        assert kept > 0.05 > rejected
 
 
 @pytest.mark.filterwarnings("ignore::Warning:statsmodels\\.")
