@@ -17,9 +17,9 @@ terms : optional
     The columns in question: names, formula terms, positions or a mask. By default, all but the intercept.
 controls : optional
     In place of `terms`, the columns that are kept beside the intercept.
-add : DataFrame, dict, array, sparse matrix, Dask array or str, optional
-    A block outside the model, or terms to add to its formula. The whole model is then the controls. A pandas frame is
-    matched to the fit by its index, and anything else by position.
+add : DataFrame, dict, array, sparse matrix, Dask array, str or list of str, optional
+    A block outside the model, terms to add to its formula, or names of columns in its data. The whole model is then the
+    controls. A pandas frame is matched to the fit by its index, and any other block by position.
 r_matrix : str, array, tuple or DataFrame, optional
     In place of `terms`, linear combinations of the model's coefficients, as ``t_test`` takes them: text such as
     ``"a - b, (a + c) / 2 = 1"``, a matrix R with a column for each coefficient, or a tuple (R, q).

@@ -101,7 +101,7 @@ def iv_ci(
         effects, weights and clusters. Or a fit of one of linearmodels' IV estimators, which names its own instruments.
     endogenous : str or int
         The regressor's name or position.
-    instruments : DataFrame, array, sparse matrix or str
+    instruments : DataFrame, array, sparse matrix, str or list of str
         As ``add`` of `hd_global_test`. One factor, such as ``"C(judge)"``, may have thousands of levels.
     alpha : float
         One minus the confidence level.

@@ -10,12 +10,14 @@ from scipy import sparse
 from ..data.frames import to_pandas
 from ..data.labels import Factor
 from ..data.numeric import check_labels, is_numeric_dtype
+from ..data.terms import mentioned
 from ..geometry.absorbed import residualizer_of
 from ..geometry.block import Block, as_piece
 from ..geometry.effects import Effects, dummies
 from ..geometry.projection import Projection
 from ..question.design import PROJECTION, NullModel
 from ..question.instrumented import Instrumented
+from ..shared.messages import listing
 from ..shared.types import BlockLike, IntArray, Selection
 from .columns import Columns
 from .fit import Fit
@@ -32,6 +34,7 @@ def read_instrumented(request: Request, endogenous: Selection, instruments: Bloc
     found = request.model.find(endogenous, "endogenous")
     if len(found) != 1 or len(fit.endogenous or found) != 1:
         raise ValueError(f"iv_ci takes one endogenous regressor, and has {max(len(found), len(fit.endogenous or ()))}.")
+    _warn_of_endogenous_controls(request, found[0])
     columns, codes = _read(fit, instruments)
     kept = request.split_at(found)[1]
     design = replace(request.design(columns, kept), model=NullModel())
@@ -42,6 +45,19 @@ def read_instrumented(request: Request, endogenous: Selection, instruments: Bloc
         if (whole := residualizer_of(others, root, None, effects)).factors:
             design.geometries[PROJECTION] = Projection(design.block, design.controls, whole)
     return Instrumented(design, str(fit.names[found[0]]), as_piece(fit.exog[:, found], fit.whitener)[:, 0])
+
+
+def _warn_of_endogenous_controls(request: Request, position: int) -> None:
+    """Its square, its interactions and the other levels of its factor are as endogenous as the regressor is."""
+    fit = request.fit
+    known = set(() if fit.rows.columns is None else fit.rows.columns)
+    sources = {column: mentioned(term) & known for term, columns in fit.terms.items() for column in columns}
+    own = sources.pop(fit.names[position], {fit.names[position]})
+    if own and (built := [column for column, names in sources.items() if own <= names]):
+        request.notes.warn(
+            f"The controls {listing(built)} are built from the same variables as {fit.names[position]}, and are taken "
+            "as exogenous. If they are endogenous too, the set is not valid. Fit a model without them."
+        )
 
 
 def _read(fit: Fit, instruments: BlockLike) -> tuple[Columns, IntArray | None]:

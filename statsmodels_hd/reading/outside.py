@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..data.labels import Factor, combinations
 from ..data.numeric import numeric_table, require_unique
-from ..data.rows import Rows, match_rows
+from ..data.rows import Rows, are_names, match_rows, read_variables
 from ..geometry.block import Block
 from ..geometry.chunked import ChunkedBlock, is_dask_array, plain, with_plain_chunks
 from ..question.design import Cells
@@ -25,6 +25,8 @@ def read_block(fit: Fit, data: BlockLike | Columns, argument: str, *, with_model
         frame, terms = added_terms(fit, data, argument, with_model=with_model)
         found = Columns(Block(frame.to_numpy(dtype=float)), frame.columns, terms, argument)
     else:
+        if are_names(data, fit.rows) and len(data) and all(isinstance(name, str) for name in data):
+            data = read_variables(data, fit.rows, argument)
         found = matched_block(data, fit.rows, argument, fit.used)
     if not len(found.names):
         raise ValueError(f"{argument} has no columns, so there is nothing to test.")

@@ -109,6 +109,9 @@ def _cells(
     def text(value: float, places: int | None) -> str:
         return cell(value, digits) if places is None or not math.isfinite(value) else f"{value:.{places}f}"
 
+    def stars(pvalue: float) -> str:
+        return "*" * style.stars * int(sum(pvalue < at for at in (0.1, 0.05, 0.01)))
+
     if isinstance(result, CoefficientsResult | HDIntervalResult):
         tested = isinstance(result, CoefficientsResult)
         labels, pvalues = (result.c_names, np.ravel(result.pvalue)) if tested else ([result.title], np.ones(1))
@@ -116,16 +119,13 @@ def _cells(
             labels, result.effect, result.sd, pvalues, result.conf_int(alpha), strict=True
         ):
             places = decimals.get(_factors(label)) if tested else None
-            yield (
-                (label, False),
-                text(estimate, places) + "*" * style.stars * int(sum(p < at for at in (0.1, 0.05, 0.01))),
-            )
+            yield (label, False), text(estimate, places) + stars(p)
             below = (
                 "[{}, {}]".format(*(text(x, places) for x in bounds)) if style.cell == "ci" else f"({text(sd, places)})"
             )
             yield (label, True), "" if np.isnan(bounds).all() else below
     elif isinstance(result, IVResult):
-        yield (result.name, False), cell(result.estimate, digits)
+        yield (result.name, False), cell(result.estimate, digits) + stars(result.pvalue)
         yield (result.name, True), result.shown_set(alpha, digits)
     elif isinstance(result, BetaRegion):
         yield (

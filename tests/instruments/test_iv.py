@@ -85,6 +85,27 @@ def test_thousands_of_judges_are_never_dense(rng):
         tracemalloc.stop()
 
 
+def test_a_list_of_names_is_those_columns(data):
+    fit = smhd.ols("y ~ x + w", data.assign(odd=data["judge"] % 2).iloc[::-1]).fit()
+    assert fit.iv_ci("x", ["odd", "court"]).estimate == pytest.approx(fit.iv_ci("x", "odd + court").estimate)
+    assert fit.coef_ci(add=["odd", "z"]).estimate == pytest.approx(fit.coef_ci(add="odd + z").estimate)
+    with pytest.raises(ValueError, match="Did you mean 'court'"):
+        fit.iv_ci("x", ["odd", "cuort"])
+
+
+@pytest.mark.parametrize("term", ["I(x ** 2)", "x:w"])
+def test_controls_that_are_built_from_the_endogenous_regressor_warn(data, term):
+    with pytest.warns(smhd.HDWarning, match="taken as exogenous"):
+        smhd.ols(f"y ~ x + w + {term}", data).fit().iv_ci("x", "C(judge)")
+    assert not smhd.ols("y ~ x:z + z", data).fit().iv_ci("x:z", "C(judge):z").notes
+
+
+def test_a_table_stars_the_estimate(data):
+    found = smhd.ols("y ~ x + w", data).fit().iv_ci("x", "C(judge)")
+    assert found.pvalue < 0.01
+    assert smhd.summary_col([found], stars=True).summary_frame().iloc[0, 0].endswith("***")
+
+
 def test_rows_of_leverage_one_are_left_out(data):
     data.loc[:2, "judge"] = [97, 98, 99]
     found = smf.ols("y ~ x + w", data).fit().iv_ci("x", "C(judge)")
