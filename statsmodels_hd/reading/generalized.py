@@ -125,7 +125,8 @@ def _dispersion(y: FloatArray, means: FloatArray) -> float:
     def deviance(log_alpha: float) -> float:
         return -float(families.NegativeBinomial(alpha=np.exp(log_alpha)).loglike(y, means))
 
-    return float(np.exp(optimize.minimize_scalar(deviance, bounds=(-14, 7), method="bounded").x))
+    with np.errstate(all="ignore"):  # Convergence is judged from the outcome.
+        return float(np.exp(optimize.minimize_scalar(deviance, bounds=(-14, 7), method="bounded").x))
 
 
 def _linearized(design: Design, model: GLMFit, published: bool) -> Design:

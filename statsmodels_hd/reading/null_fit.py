@@ -34,7 +34,10 @@ def not_converged(way_out: str) -> NotApplicableError:
 def maximize(loss: Loss, size: int, way_out: str) -> Maximum:
     """Newton's method from zero, with halved steps. statsmodels' optimizers stop too early to tell separation."""
     coefficients = np.zeros(size)
-    value, gradient, hessian = loss(coefficients)
+    with np.errstate(all="ignore"):
+        value, gradient, hessian = loss(coefficients)
+    if not np.isfinite(hessian).all():
+        raise not_converged("The offset or the null value is so large that the likelihood overflows. Check its units.")
     # In these coordinates the information starts as the identity. Directions that have none are aliased.
     values, vectors = np.linalg.eigh(hessian)
     real = values > 1e-10 * max(values.max(initial=0.0), 1e-3)

@@ -100,6 +100,15 @@ def test_few_clusters_follow_the_profile_to_where_the_means_round_to_one(frame, 
         assert kept > 0.05 > rejected
 
 
+def test_a_cox_profile_ends_where_the_likelihood_overflows(frame):
+    fit = smf.phreg("time ~ a + b", frame).fit(groups=(frame["g"] % 3).to_numpy())
+    with pytest.warns(smhd.HDWarning, match="3 clusters"):
+        found = fit.coef_ci(terms="a")
+    assert found.lower[0] < found.estimate[0] < found.upper[0]
+    with pytest.raises(ValueError, match="likelihood overflows"):
+        MODELS["cox"](frame).coef_ci(terms="a", value=1e4)
+
+
 @pytest.mark.filterwarnings("ignore::Warning:statsmodels\\.")
 def test_a_separating_treatment_has_a_one_sided_bound(frame):
     data = frame.assign(treated=1 * (frame["g"] < 2)).eval("case = case * (1 - treated)")
