@@ -41,6 +41,12 @@ class GLS(FromFormula, linear_model.GLS):
     ) -> None:
         if kinship is not None and sigma is not None:
             raise ValueError("Give kinship or sigma, not both: each is the covariance of the errors.")
+        if given := [name for name in ("absorb", "weights") if kwargs.pop(name, None) is not None]:
+            raise ValueError(
+                f"GLS does not take {given[0]}. Put factors into the formula, as in 'y ~ x + C(site)'. Unequal "
+                "variances need no weights, since the default methods allow for them."
+            )
+        self._check_kwargs(kwargs)  # statsmodels warns of unknown arguments only in its own classes.
         super().__init__(*numeric_pair(endog, exog), sigma=sigma, missing=missing, hasconst=hasconst, **kwargs)
         self.data.numbered = Labels.OWN not in (labels_of(endog), labels_of(exog))
         self._data_attr.append("kinship")
@@ -102,7 +108,7 @@ class GLS(FromFormula, linear_model.GLS):
 class GLSResults(HDOLSResults):
     @property
     def h2(self) -> float:
-        """The share of the errors' variance that follows the kinship matrix, by REML."""
+        """By REML. It is the share of the errors' variance that follows K, if the diagonal of K averages one."""
         return self.model.h2
 
     def summary(self, *args: Any, **kwargs: Any) -> Any:
@@ -127,7 +133,7 @@ def gls(formula: str, data: Table, *, kinship: "pd.DataFrame | FloatArray | None
     Parameters
     ----------
     formula, data, **kwargs
-        As for `ols`.
+        As for `ols`, but without ``absorb`` and ``weights``.
     kinship : DataFrame or array
         A symmetric, positive semidefinite matrix, such as that of `kinship`. A frame is matched to the data by its
         labels, and may hold further samples. An array has a row for each row of the data.

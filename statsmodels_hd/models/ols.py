@@ -42,6 +42,9 @@ class OLS(FromFormula, linear_model.OLS):
         kwargs.pop("absorb", None)
         if kwargs.pop("weights", None) is not None:
             raise ValueError("weights are taken only with absorb, and OLS would ignore them. Use smf.wls or sm.WLS.")
+        if kwargs.pop("kinship", None) is not None:
+            raise ValueError("OLS would ignore kinship. Use statsmodels_hd.gls or statsmodels_hd.GLS.")
+        self._check_kwargs(kwargs, ["offset"])  # statsmodels warns of unknown arguments only in its own classes.
         super().__init__(*numeric_pair(endog, exog), missing=missing, hasconst=hasconst, **kwargs)
         self.data.numbered = Labels.OWN not in (labels_of(endog), labels_of(exog))
 

@@ -63,6 +63,18 @@ def test_a_bad_matrix_is_named(frame, markers):
             smhd.gls("y ~ x", frame, kinship=bad)
 
 
+def test_no_model_ignores_an_argument_silently(frame, markers):
+    matrix = smhd.kinship(markers)
+    with pytest.raises(ValueError, match="would ignore kinship"):
+        smhd.ols("y ~ 1", frame, kinship=matrix)
+    for name in ("absorb", "weights"):
+        with pytest.raises(ValueError, match=f"does not take {name}"):
+            smhd.gls("y ~ 1", frame, kinship=matrix, **{name: np.ones(len(frame))})
+    for model in (smhd.ols, smhd.gls):
+        with pytest.warns(Warning, match="unknown kwargs.*kinshp"):
+            model("y ~ 1", frame, kinshp=matrix)
+
+
 def test_a_term_of_the_model_is_tested_at_the_null_estimate(frame, markers):
     small, large = (smhd.gls(formula, frame, kinship=smhd.kinship(markers)).fit() for formula in ("y ~ z", "y ~ z + x"))
     options = {"method": "goeman", "standardize": False, "n_resamples": 1}
