@@ -1,6 +1,7 @@
 """The table of `coef_ci` after a nonlinear model. Each row is an `inversion`."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -33,11 +34,14 @@ def score_intervals(
             continue
         design = design_at(values[at])
         design.dependence.require_units(design.controls, notes, "the intervals are long, or have no end")
-        design.dependence.check_residuals(design.null_resid, design.controls, design.block, notes)
         scores[at], sd = score_test(design)
-        profiles[at] = profile(design_at, _start(design_at, estimates[at], values[at], sd), alpha)
+        start = _start(design_at, estimates[at], values[at], sd)
+        profiles[at], fitted = profile(design_at, start, alpha), partial(design_at, start, quiet=True)
         notes.joined(design.notes)
         bar.advance(1)
+    # At any one estimate the null model is the whole fit, whose residuals hold no effect that was left out.
+    whole = fitted()
+    whole.dependence.check_residuals(whole.null_resid, whole.controls, None, notes)
     result = ScoreIntervalsResult(
         title="Coefficients, each given all the others",
         statistic_name="z",

@@ -209,6 +209,11 @@ class Fit:
             return self.clustered(cov_type, self._panel_units())
         return Autoregressive(cov_type) if kind == "hac" else Unmodelled(cov_type)
 
+    @property
+    def whitened_by(self) -> str:
+        """What a note calls a fit that has a whitener."""
+        return "weighted" if self.factors else type(self.model).__name__
+
     def _panel_units(self) -> Any:
         """Without groups, a new unit begins wherever time steps back, as statsmodels has it."""
         options = self.results.cov_kwds

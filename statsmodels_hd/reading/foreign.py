@@ -24,6 +24,10 @@ _COV_TYPES |= dict.fromkeys(["robust", "heteroskedastic", "hetero", "clustered",
 class _ForeignFit(Fit):
     """Its weights, labels and clusters follow its rows, whatever their own index."""
 
+    @property
+    def whitened_by(self) -> str:
+        return "weighted"
+
     def _hold(
         self,
         y: pd.DataFrame,

@@ -75,9 +75,7 @@ class Request:
     def _describe_fit(self) -> None:
         fit, rows = self.fit, self.candidates.block.rows
         if fit.whitener is not None:
-            self.notes.add(
-                f"Computed on the whitened data of the {'weighted' if fit.factors else type(fit.model).__name__} fit."
-            )
+            self.notes.add(f"Computed on the whitened data of the {fit.whitened_by} fit.")
         if fit.used is not None:
             self.notes.add(f"Left out {plural(len(fit.model.endog) - fit.nobs, 'row')} of weight zero.")
         if self.constant.sum() > 1:

@@ -100,6 +100,12 @@ def test_few_clusters_follow_the_profile_to_where_the_means_round_to_one(frame, 
         assert kept > 0.05 > rejected
 
 
+def test_rows_that_are_sorted_by_a_regressor_get_no_note_on_autocorrelation(frame):
+    assert not MODELS["poisson"](frame.sort_values("a")).coef_ci().notes
+    runs = MODELS["logit"](frame.assign(case=np.arange(300) // 10 % 2)).coef_ci()
+    assert ["autocorrelated" in note for note in runs.notes] == [True]
+
+
 def test_a_cox_profile_ends_where_the_likelihood_overflows(frame):
     fit = smf.phreg("time ~ a + b", frame).fit(groups=(frame["g"] % 3).to_numpy())
     with pytest.warns(smhd.HDWarning, match="3 clusters"):
