@@ -25,12 +25,16 @@ def read_block(fit: Fit, data: BlockLike | Columns, argument: str, *, with_model
         frame, terms = added_terms(fit, data, argument, with_model=with_model)
         found = Columns(Block(frame.to_numpy(dtype=float)), frame.columns, terms, argument)
     else:
-        if are_names(data, fit.rows) and len(data) and all(isinstance(name, str) for name in data):
-            data = read_variables(data, fit.rows, argument)
-        found = matched_block(data, fit.rows, argument, fit.used)
+        found = matched_block(_looked_up(data, fit.rows, argument), fit.rows, argument, fit.used)
     if not len(found.names):
         raise ValueError(f"{argument} has no columns, so there is nothing to test.")
     return found
+
+
+def _looked_up(data: Any, rows: Rows, argument: str) -> Any:
+    """The columns that a list of text names. Anything else is a block as it stands."""
+    named = are_names(data, rows) and len(data) and all(isinstance(name, str) for name in data)
+    return read_variables(data, rows, argument) if named else data
 
 
 def matched_block(data: Any, rows: Rows, argument: str, used: IntArray | None = None) -> Columns:
