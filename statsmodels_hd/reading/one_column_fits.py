@@ -11,12 +11,15 @@ from statsmodels.genmod import families
 from ..geometry.rank import row_products
 from ..question.design import OneColumnFits
 from ..shared.memory import batches
-from ..shared.types import FloatArray
+from ..shared.types import TINY, FloatArray
 
 # The first steps keep the null fit's information on the controls, which costs nothing and settles the weak columns.
 _CHEAP_STEPS, _MOST_STEPS = 5, 40
 # A fit has converged when its next step is this many standard errors, and that step is still taken.
 _SETTLED = 1e-4
+# A trust region: no step changes a linear predictor by more than the column's reach. After a step that had to be
+# shortened, the reach doubles, or halves if the step turned back. It changes the path, and not the maximum.
+_FIRST_REACH = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +37,7 @@ class ColumnFitter:
         """Each row's score and information for its linear predictor."""
         means = self.family.link.inverse(predictors)
         slopes = self.family.link.inverse_deriv(predictors)
-        ratios = self.weights * slopes / self.family.variance(means)
+        ratios = self.weights * slopes / np.maximum(self.family.variance(means), TINY)
         return (self.y - means) * ratios, slopes * ratios
 
     def __call__(self, columns: FloatArray) -> OneColumnFits:
@@ -44,7 +47,10 @@ class ColumnFitter:
 
     def _fit(self, columns: FloatArray) -> OneColumnFits:
         x, basis = np.ascontiguousarray(columns.T) / self.root, self.basis / self.root[:, None]
-        slopes = x @ self._scores(self.predictor)[0]
+        first = x @ self._scores(self.predictor)[0]
+        reaches = np.full(len(x), _FIRST_REACH)
+        slopes = first / np.maximum(np.abs(first) * np.abs(x).max(axis=1) / reaches, 1)
+        last = slopes.copy()
         predictors, active = self.predictor + x * slopes[:, None], np.flatnonzero(columns.any(axis=0))
         weights, resid = np.zeros((2, *x.shape))
         with np.errstate(all="ignore"):
@@ -60,20 +66,21 @@ class ColumnFitter:
                 moves = row_products(own, scores) / curvatures
                 change = own * moves[:, None] + sums[:, :, 1] @ basis.T
                 sizes = np.sqrt(row_products(change * information, change))
-                # A step that would throw a row far out is shortened.
-                lengths = 1 / np.maximum(np.abs(change).max(axis=1) / (3 + np.abs(predictors[active]).max(axis=1)), 1)
-                slopes[active], predictors[active] = (
-                    slopes[active] + moves * lengths,
-                    predictors[active] + change * lengths[:, None],
-                )
-                done = ~(sizes > _SETTLED) & ~(np.abs(change).max(axis=1) > 0.5)
+                largest = np.abs(change).max(axis=1)
+                lengths = 1 / np.maximum(largest / reaches[active], 1)
+                reaches[active] *= np.where(moves * last[active] < 0, 0.5, 2.0) ** (lengths < 1)
+                last[active] = moves * lengths
+                slopes[active] += last[active]
+                predictors[active] += change * lengths[:, None]
+                done = ~(sizes > _SETTLED) & ~(largest > 0.5)
                 # The information starts at one. Where it all but vanishes, the column separates the outcome.
-                slopes[active[done & (curvatures < 1e-7)]] *= np.inf
+                slopes[active[done & (curvatures < 1e-7)]] = np.inf
                 roots = np.sqrt(information[done])
                 weights[active[done]] = own[done] * roots / curvatures[done, None]
                 resid[active[done]], active = np.nan_to_num(scores[done] / roots), active[~done]
-        slopes[active] = np.copysign(np.inf, slopes[active])
-        return OneColumnFits(slopes, weights.T, resid.T)
+        # A fit that runs off may end anywhere, but its likelihood rises in the direction of the first step.
+        slopes[active] = np.inf
+        return OneColumnFits(np.where(np.isfinite(slopes), slopes, np.copysign(np.inf, first)), weights.T, resid.T)
 
 
 def _solved(information: FloatArray, basis: FloatArray, sums: FloatArray) -> FloatArray:

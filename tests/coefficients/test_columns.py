@@ -76,6 +76,25 @@ def test_the_estimate_after_a_glm_is_that_of_maximum_likelihood(rng):
     assert null.hd_column_test(add=x)["estimate"].iloc[0] == pytest.approx(full.params[2], rel=1e-6)
 
 
+@pytest.mark.parametrize("model", [sm.Probit, sm.Logit, sm.Poisson])
+def test_columns_with_far_outliers_reach_the_maximum_too(rng, model):
+    z, x = rng.normal(size=150), rng.standard_cauchy(size=(150, 30))
+    index = z / 2 + np.tanh(x).sum(axis=1) / 4
+    y = rng.poisson(np.exp(index)) if model is sm.Poisson else 1.0 * (index > rng.normal(size=150))
+    table = model(y, with_intercept(z)).fit(disp=0).hd_column_test(add=x, correction="bonferroni")
+    fits = [model(y, with_intercept(np.column_stack([z, each]))).fit(disp=0, maxiter=500) for each in x.T]
+    gaps = (table["estimate"] - [each.params[2] for each in fits]) / [each.bse[2] for each in fits]
+    np.testing.assert_allclose(gaps, 0, atol=0.01)
+
+
+@pytest.mark.parametrize("model", [sm.Probit, sm.Logit])
+def test_a_column_that_separates_the_outcome_has_an_infinite_estimate(rng, model):
+    z, x = rng.normal(size=100), rng.standard_t(2, size=100)
+    table = model(1.0 * (x > 0), with_intercept(z)).fit(disp=0).hd_column_test(add=np.column_stack([x, -x]))
+    assert table["estimate"].tolist() == [np.inf, -np.inf]
+    assert table["note"].str.contains("separat").all()
+
+
 def test_columns_that_cannot_be_tested(rng):
     groups = np.arange(60) // 3
     block = pd.DataFrame(rng.normal(size=(60, 2)), columns=["good", "gap"]).assign(flat=1.0, one=1.0 * (groups == 0))
