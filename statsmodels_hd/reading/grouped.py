@@ -31,10 +31,11 @@ class _Grouped(Fit):
         require(6 * sum(len(each) ** 2 for each in rows), "The covariances within the groups", "Use smaller groups.")
         roots = []
         for covariance in covariances:
-            values, vectors = np.linalg.eigh(covariance)
+            values, vectors = np.linalg.eigh(covariance if np.isfinite(covariance).all() else np.zeros((1, 1)))
             if not values[0] > 1e-12 * values[-1]:
                 raise NotApplicableError(
-                    "The fitted covariance of a group is not positive definite. Refit with a simpler structure."
+                    "The fitted covariance of a group is not finite and positive definite. Check that the fit "
+                    "converged, or refit with a simpler structure."
                 )
             roots.append(((vectors / np.sqrt(values)) @ vectors.T).ravel())
         first = np.concatenate([np.repeat(each, len(each)) for each in rows])

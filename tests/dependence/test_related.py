@@ -102,6 +102,14 @@ def test_gee(frame, family):
     assert working.hd_global_test("x", value=working.params["x"], method="goeman").statistic < 0.01
 
 
+@pytest.mark.parametrize("correlation", [np.nan, 1.0, -0.5])
+def test_a_gee_without_a_usable_working_correlation_is_refused(frame, correlation):
+    working = smf.gee("y ~ x", "family", frame, cov_struct=sm.cov_struct.Exchangeable()).fit()
+    working.model.cov_struct.dep_params = correlation
+    with pytest.raises(ValueError, match="Check that the fit converged"):
+        working.hd_global_test(add="z")
+
+
 def test_the_studentized_member_is_the_cluster_robust_score_statistic(frame):
     null = smf.ols("y ~ 1", frame).fit(cov_type="cluster", cov_kwds={"groups": frame["family"]})
     scores = (frame[["x", "z"]] - frame[["x", "z"]].mean()).mul(null.resid, axis=0).groupby(frame["family"]).sum()
