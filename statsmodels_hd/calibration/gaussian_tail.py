@@ -20,7 +20,8 @@ from ..dependence.recentring import Recentring
 from ..dependence.saddlepoint import two_sided
 from ..dependence.two_point import TwoPoint
 from ..geometry.forms import Forms
-from ..geometry.rank import norm, reciprocal
+from ..geometry.rank import reciprocal
+from ..geometry.symmetric import leading
 from ..shared.types import TINY, FloatArray
 from .quadratic_form import QuadraticForm
 
@@ -79,7 +80,7 @@ class GaussianTail:
         if len(factor) <= max(_FEW_UNITS, 2 * len(weights)):
             matrix, mean = (scaled * weights) @ scaled.T, 0.0
             np.fill_diagonal(matrix, 0.0)
-            eigenvalues, vectors = _leading(matrix) if linear is None else np.linalg.eigh(matrix)
+            eigenvalues, vectors = leading(matrix) if linear is None else np.linalg.eigh(matrix)
         else:
             basis, triangle = np.linalg.qr(scaled)
             eigenvalues, rotation = np.linalg.eigh((triangle * weights) @ triangle.T)
@@ -94,14 +95,6 @@ class GaussianTail:
         directions = [vectors[:, 0] * reciprocal(sd), *([_most_skewed(factor, values)] if values.skewed else [])]
         tail = cls(mixture, mean, observed, values, np.column_stack(directions))
         return tail if tail._own_ratios.max() <= _MOST_STRETCH else None
-
-
-def _leading(matrix: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """All eigenvalues, and the last eigenvector by one step of inverse iteration, in half the time of `eigh`."""
-    values = np.linalg.eigvalsh(matrix)
-    shifted = (values[-1] + 1e-9 * (np.abs(values).max() or 1.0)) * np.eye(len(matrix)) - matrix
-    vector = np.linalg.solve(shifted, np.cos(np.arange(len(matrix))))
-    return values, vector[:, None] / (norm(vector) or 1.0)
 
 
 def _most_skewed(columns: FloatArray, values: TwoPoint) -> FloatArray:

@@ -17,6 +17,7 @@ from ..geometry.block import UnusableColumnError
 from ..geometry.clusters import members_of, pair_count
 from ..geometry.pool import Pool, membership
 from ..geometry.sparse_columns import SparseColumns, is_sparse
+from ..geometry.symmetric import tridiagonal
 from ..question.design import BadColumnError, Design
 from ..shared.arguments import check_rng
 from ..shared.memory import batch_length, slices
@@ -126,7 +127,7 @@ class Batch:
             usable = np.flatnonzero(sizes * ~design.dependence.suspect_sets(design.block, members, design.controls))
             spreads[usable] = [pool.spread(index) for index in usable.tolist()]
         else:
-            matrices = {index: pool.tridiagonal(index) for index in np.flatnonzero(sizes).tolist()}
+            matrices = {index: tridiagonal(pool.gram(index)) for index in np.flatnonzero(sizes).tolist()}
             spreads[sizes > 0] = [(main @ main + 2 * (beside @ beside)) / df - 1 for main, beside in matrices.values()]
         if not len(chosen := np.flatnonzero(spreads > _LEAST_SPREAD)):
             return {}

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas
 
 from ..shared.memory import batches, require
 from ..shared.types import BoolArray, FloatArray, IntArray
@@ -17,9 +17,6 @@ from .rank import reciprocal, row_products
 from .residualizer import Residualizer
 from .sparse_columns import SparseColumns, row_of_each, sparse_power_sums
 from .spectrum import Emphasis, power_sums, residual_columns
-
-# LAPACK's block size for the reduction, which it takes from the workspace. Its default suits only large matrices.
-_PANEL = 8
 
 
 def membership(sets: list[IntArray], columns: int) -> sparse.csr_array:
@@ -65,9 +62,9 @@ class Pool(Kernel):
 
     def take(self, sets: IntArray) -> "Pool":
         """That of some sets, with only the columns that they use."""
-        members = self.members[sets]
-        used, places = np.unique(members.indices, return_inverse=True)
-        members = sparse.csr_array((members.data, places, members.indptr), (len(sets), len(used)))
+        chosen = [self.of_set(index) for index in sets.tolist()]
+        used = np.unique(np.concatenate(chosen))
+        members = membership([np.searchsorted(used, each) for each in chosen], len(used))
         return replace(self, columns=self.columns[used], fitted=self.fitted[used], members=members)
 
     @property
@@ -103,6 +100,10 @@ class Pool(Kernel):
     def of_set(self, index: int) -> IntArray:
         return self.members.indices[self.members.indptr[index] : self.members.indptr[index + 1]]
 
+    def of_form(self, form: int) -> tuple[FloatArray, FloatArray]:
+        columns = self.of_set(form)
+        return self._dense(columns).T, np.full(len(columns), 1 / self.divisors[form])
+
     def project(self, vectors: sparse.csr_array) -> FloatArray:
         """The products of any vectors with the factor."""
         products = self.columns @ vectors.T
@@ -132,12 +133,6 @@ class Pool(Kernel):
         """The variance of a set's eigenvalues on the residual space, where their mean is one."""
         gram = self.gram(index)
         return float(2 * np.einsum("ij,ij", gram, gram) - np.einsum("ii,ii", gram, gram)) / self.controls.df - 1
-
-    def tridiagonal(self, index: int) -> tuple[FloatArray, FloatArray]:
-        """The diagonal and the off-diagonal of a matrix with those eigenvalues."""
-        gram = self.gram(index)
-        _, diagonal, beside, _, _ = lapack.dsytrd(gram, lower=True, lwork=_PANEL * len(gram), overwrite_a=True)
-        return diagonal, beside[: len(gram) - 1]
 
     @cached_property
     def diagonals(self) -> FloatArray:
