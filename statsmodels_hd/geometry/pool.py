@@ -101,6 +101,7 @@ class Pool(Kernel):
         return self.members.indices[self.members.indptr[index] : self.members.indptr[index + 1]]
 
     def of_form(self, form: int) -> tuple[FloatArray, FloatArray]:
+        """Read from the set itself, so that neither `factor` nor `weights` is built."""
         columns = self.of_set(form)
         return self._dense(columns).T, np.full(len(columns), 1 / self.divisors[form])
 

@@ -19,7 +19,7 @@ def tridiagonal(lower: FloatArray) -> tuple[FloatArray, FloatArray]:
 def leading(matrix: FloatArray) -> tuple[FloatArray, FloatArray]:
     """All eigenvalues in rising order, and the last one's eigenvector as a column. The matrix may be overwritten.
 
-    One step of inverse iteration gives that vector, in a third of the time of `eigh`.
+    One step of inverse iteration gives that vector, in half the time of `eigh`.
     """
     shifted = -matrix.T
     values = lapack.dsterf(*tridiagonal(matrix.T))[0] if len(matrix) > 1 else matrix[0]
