@@ -24,6 +24,7 @@ from .api.overview import hd_summary, summary_col
 from .api.sets import hd_set_test
 from .api.variance import het_test_alrt, het_test_cvt, het_test_dette_munk, het_test_score
 from .models import absorbed as _absorbed  # noqa: F401  It makes itself known to OLS.
+from .models import weighted as _weighted  # noqa: F401  So does this.
 from .models.gls import GLS, gls
 from .models.ols import OLS, ols
 from .models.results import HDOLSResults

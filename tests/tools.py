@@ -114,8 +114,8 @@ def count_fit(rng, x, controls, kind):
 class Refit:
     """One fit whose data are overwritten for each replication.
 
-    The methods read the model's data when they are called, and none reads its coefficients. So this gives the
-    results of a new fit without its cost.
+    The methods read the model's data and coefficients when they are called. So while the design stays the same, one
+    product gives the results of a new fit.
     """
 
     def __init__(self, x, intercept=True, **options):
@@ -123,10 +123,21 @@ class Refit:
         self.results = smhd.OLS(np.arange(len(x), dtype=float), exog).fit(**options)
 
     def __call__(self, y, x=None):
-        self.results.model.endog[:] = y
+        model = self.results.model
+        model.endog[:] = y
         if x is not None:
-            self.results.model.exog[:, -x.shape[1] :] = x
+            model.exog[:, -x.shape[1] :] = x
+            model.pinv_wexog = np.linalg.pinv(model.exog)
+        self.results._results.params = model.pinv_wexog @ model.endog
         return self.results
+
+
+def respond(results, y):
+    """The same linear fit, absorbed or whitened, of another response. Its design is not decomposed again."""
+    model = results.model
+    model.endog, model.wendog = y, model.whiten(y)
+    results._results.params = np.linalg.lstsq(model.whiten(model.exog), model.wendog, rcond=None)[0]
+    return results
 
 
 def rejects(result):

@@ -16,11 +16,12 @@ from ..reading.sets import read_weights
 from ..results.tests import HDTestResult, SequentialResult
 from ..shared.arguments import check_alpha, check_coefficients
 from ..shared.types import BlockLike, CellsLike, CoefficientsLike, Fitted, Seed, Selection
-from .docstrings import SCANS, TESTS, documented
+from .docstrings import SCANS, TESTS
+from .entry import method_of_fits
 from .options import check_missing, read_test
 
 
-@documented(TESTS)
+@method_of_fits(TESTS)
 def hd_global_test(
     results: Fitted,
     terms: Selection = None,
@@ -83,7 +84,7 @@ def hd_global_test(
     return global_test(request.design(tested, kept, value=value, emphasis=emphasis), options)
 
 
-@documented(TESTS, SCANS)
+@method_of_fits(TESTS, SCANS)
 def hd_column_test(
     results: Fitted,
     terms: Selection = None,
@@ -142,7 +143,7 @@ def hd_column_test(
     return column_test(design, value, options, correction, alpha, skip=missing == "skip" and request.added)
 
 
-@documented(TESTS)
+@method_of_fits(TESTS)
 def hd_sequential_test(
     results: Fitted,
     order: Selection,

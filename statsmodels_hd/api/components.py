@@ -14,10 +14,10 @@ from ..results.components import ComponentsResult
 from ..shared.arguments import check_alpha
 from ..shared.memory import require
 from ..shared.types import Fitted, Selection, Table
-from .docstrings import documented
+from .entry import method_of_fits
 
 
-@documented()
+@method_of_fits()
 def variance_components(results: Fitted, terms: Selection, alpha: float = 0.05) -> ComponentsResult:
     """The variance of each term's effects over the rows, and their covariances, corrected for bias by leaving out.
 

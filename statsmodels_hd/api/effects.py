@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from ..instruments.confidence_set import METHODS, confidence_set
 from ..intervals.options import IntervalOptions
 from ..intervals.score import score_intervals
@@ -16,10 +14,11 @@ from ..results.coefficients import CoefficientsResult
 from ..results.instruments import IVResult
 from ..shared.arguments import check_alpha, check_choice, check_coefficients, check_draws, check_number, check_rng
 from ..shared.types import BlockLike, CoefficientsLike, Fitted, Seed, Selection
-from .docstrings import INTERVALS, documented
+from .docstrings import INTERVALS
+from .entry import method_of_fits
 
 
-@documented(INTERVALS)
+@method_of_fits(INTERVALS)
 def coef_ci(
     results: Fitted,
     alpha: float = 0.05,
@@ -74,13 +73,13 @@ def coef_ci(
     if linear:
         design, matrix = combinations_of(request, contrasts)
         return coefficient_intervals(design, options, values, (contrasts.labels, matrix))
-    estimates = contrasts.matrix @ np.asarray(request.fit.results.params, dtype=float)[: len(request.fit.names)]
+    estimates = contrasts.matrix @ request.fit.estimates
     return score_intervals(
         list(candidates_of(request, contrasts, r_matrix is None)), contrasts.labels, estimates, values, alpha
     )
 
 
-@documented()
+@method_of_fits()
 def iv_ci(
     results: Fitted,
     endogenous: Selection = None,

@@ -15,10 +15,11 @@ from ..results.intervals import BetaRegion, HDIntervalResult
 from ..results.tests import HDTestResult
 from ..shared.arguments import NOT_GIVEN, check_choice, check_coefficients, check_flag
 from ..shared.types import BlockLike, CoefficientsLike, Fitted, Selection
-from .docstrings import INTERVALS, documented
+from .docstrings import INTERVALS
+from .entry import method_of_fits
 
 
-@documented(INTERVALS)
+@method_of_fits(INTERVALS)
 def norm_beta_ci(
     results: Fitted,
     alpha: float = 0.05,
@@ -60,7 +61,7 @@ def norm_beta_ci(
     return norm_interval(design, options, check_flag(squared, "squared"))
 
 
-@documented(INTERVALS)
+@method_of_fits(INTERVALS)
 def fve_ci(
     results: Fitted,
     alpha: float = 0.05,
@@ -95,7 +96,7 @@ def fve_ci(
     return share_interval(_signal_design(results, "fve_ci", terms, controls, add), options, method, as_ratio=False)
 
 
-@documented(INTERVALS)
+@method_of_fits(INTERVALS)
 def snr_ci(
     results: Fitted,
     alpha: float = 0.05,
@@ -118,7 +119,7 @@ def snr_ci(
     return share_interval(_signal_design(results, "snr_ci", terms, controls, add), options, method, as_ratio=True)
 
 
-@documented(INTERVALS)
+@method_of_fits(INTERVALS)
 def signal_strength_ci(
     results: Fitted,
     alpha: float = 0.05,
@@ -150,7 +151,7 @@ def _signal_design(
     return design
 
 
-@documented(INTERVALS)
+@method_of_fits(INTERVALS)
 def error_variance_ci(
     results: Fitted,
     alpha: float = 0.05,
@@ -186,7 +187,7 @@ def error_variance_ci(
     return error_variance_interval(design, options)
 
 
-@documented(INTERVALS)
+@method_of_fits(INTERVALS)
 def beta_region(
     results: Fitted,
     alpha: float = 0.05,
@@ -217,7 +218,7 @@ def beta_region(
     return region(design, options, check_coefficients(value, design.names, "value"), value is not NOT_GIVEN)
 
 
-@documented(INTERVALS)
+@method_of_fits(INTERVALS)
 def compare_beta_test(
     results: Fitted, other: Fitted, *, terms: Selection = None, controls: Selection = None, calibration: str = "auto"
 ) -> HDTestResult:
@@ -231,7 +232,7 @@ def compare_beta_test(
     return comparison_test(_two_designs(results, other, "compare_beta_test", terms, controls), options)
 
 
-@documented(INTERVALS)
+@method_of_fits(INTERVALS)
 def coheritability_ci(
     results: Fitted,
     other: Fitted,

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.frames import Labels, labels_of, to_pandas
+from ..data.genotypes import with_counts
 from ..data.rows import Rows
 from ..geometry.block import COLUMNS, add_each
 from ..reading.outside import matched_block
@@ -17,8 +18,8 @@ def kinship(markers: BlockLike) -> pd.DataFrame | FloatArray:
     Parameters
     ----------
     markers : DataFrame, array, sparse matrix or Dask array
-        A row for each sample, and a column for each marker: counts or dosages from 0 to 2, or from -1 to 1. A gap
-        counts as the marker's mean. Code inbred lines as 0 and 2, or h² is on another scale; no test depends on that.
+        A row for each sample, and a column for each marker: counts or dosages from 0 to 2, or from -1 to 1, as
+        numbers or categories; or genotypes as text, such as ``"AG"`` or ``"0/1"``. A gap counts as the marker's mean.
 
     Returns
     -------
@@ -38,9 +39,9 @@ def kinship(markers: BlockLike) -> pd.DataFrame | FloatArray:
     count = table.shape[0] if hasattr(table, "shape") else len(table)
     require(3 * count**2, f"The kinship of {count} rows", "Use fewer rows.")
     rows = Rows(np.ones(count, dtype=bool), pd.RangeIndex(count), Labels.NONE)
-    block = matched_block(
-        table.reset_index(drop=True) if isinstance(table, pd.DataFrame) else table, rows, "markers"
-    ).block
+    counts = with_counts(table)
+    counts = counts.reset_index(drop=True) if isinstance(counts, pd.DataFrame) else counts
+    block = matched_block(counts, rows, "markers").block
 
     def of_piece(piece: FloatArray, _: slice) -> tuple[FloatArray, list[FloatArray]]:
         known = ~np.isnan(piece)

@@ -1,8 +1,6 @@
 """Tables of many results: every method that applies to a fit, and several fits side by side."""
 
-import warnings
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,20 +12,21 @@ from ..reading.fit import Fit
 from ..reading.outside import read_block
 from ..reading.request import Request
 from ..results.base import HDResult
+from ..results.cells import Style
 from ..results.overview import HDSummary
-from ..results.side_by_side import SideBySide, Style
+from ..results.side_by_side import SideBySide
 from ..shared.arguments import check_alpha, check_choice, check_count, check_flag
 from ..shared.memory import MemoryLimitError
-from ..shared.messages import HDWarning, NotApplicableError, listing, warn
+from ..shared.messages import NotApplicableError, holding_warnings, listing, warn
 from ..shared.progress import Progress
 from ..shared.types import BlockLike, Fitted, Seed, Selection
 from . import intervals, variance
 from .coefficients import hd_global_test
-from .docstrings import documented
 from .effects import coef_ci
+from .entry import method_of_fits
 
 
-@documented()
+@method_of_fits()
 def hd_summary(
     results: Fitted,
     alpha: float = 0.05,
@@ -69,8 +68,7 @@ def hd_summary(
         (intervals.norm_beta_ci, block | level),
     ]
     found, skipped, bar = {}, {}, Progress(len(calls), "methods")
-    with warnings.catch_warnings(record=True) as caught, bar.covering():
-        warnings.simplefilter("always", HDWarning)
+    with holding_warnings() as doubts, bar.covering():
         for method, arguments in calls:
             try:
                 found[method.__name__] = method(fit, **arguments)
@@ -78,8 +76,8 @@ def hd_summary(
                 skipped[method.__name__] = str(error).replace(method.__name__, "It", 1)
             bar.advance(1)
     # Several methods have the same doubts, and each is worth hearing once.
-    for item in {str(item.message): item for item in caught}.values():
-        (warn if item.category is HDWarning else partial(warnings.warn, category=item.category))(str(item.message))
+    for doubt in doubts:
+        warn(doubt)
     if not found:
         raise NotApplicableError(f"No method applies to this fit. {skipped['hd_global_test']}")
     for name, result in found.items():
@@ -101,6 +99,7 @@ def summary_col(
     terms: Selection = None,
     cell: str = "ci",
     stars: bool = False,
+    exponentiate: bool = False,
 ) -> SideBySide:
     """Several models side by side, with a row for each test, size or coefficient.
 
@@ -112,7 +111,7 @@ def summary_col(
     alpha : float, optional
         One minus the confidence level. By default it is the results' own if they agree, and otherwise 0.05.
     digits : int
-        The number of significant digits.
+        The number of significant digits. A figure gets more where its standard error would have fewer than two.
     title : str
         A line above the table.
     notes : bool
@@ -120,9 +119,11 @@ def summary_col(
     terms : optional
         Names or formula terms. A fit then stands for these rows of its `coef_ci`, as far as it has them.
     cell : {"ci", "se"}
-        What stands under an estimate: its interval, or its standard error.
+        What stands under an estimate: its interval, or its standard error. One that has none keeps its set.
     stars : bool
-        Mark the coefficients whose p-values are below 0.1, 0.05 and 0.01.
+        Mark the coefficients whose p-values are below 0.1, 0.05 and 0.01. The table says for which null values.
+    exponentiate : bool
+        Show the coefficients as ratios, such as of odds or hazards. A standard error is then that of the delta method.
 
     Returns
     -------
@@ -130,7 +131,12 @@ def summary_col(
         A statsmodels Summary, with ``as_text()``, ``as_html()``, ``as_latex()``, ``as_csv()`` and ``summary_frame()``.
     """
     columns, alpha = read_columns(results, alpha, terms, coefficients=terms is not None)
-    style = Style(check_count(digits, "digits"), check_choice(cell, "cell", ("ci", "se")), check_flag(stars, "stars"))
+    style = Style(
+        digits=check_count(digits, "digits"),
+        cell=check_choice(cell, "cell", ("ci", "se")),
+        stars=check_flag(stars, "stars"),
+        exponentiate=check_flag(exponentiate, "exponentiate"),
+    )
     return SideBySide(columns, alpha, style.digits, str(title), check_flag(notes, "notes"), style)
 
 

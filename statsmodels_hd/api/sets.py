@@ -14,11 +14,12 @@ from ..shared.arguments import check_alpha, check_choice, check_flag
 from ..shared.progress import Progress
 from ..shared.types import BlockLike, CellsLike, CoefficientsLike, Fitted, Seed, Selection, SetsLike
 from ..shared.workers import count_workers
-from .docstrings import SCANS, TESTS, documented
+from .docstrings import SCANS, TESTS
+from .entry import method_of_fits
 from .options import check_missing, read_test
 
 
-@documented(TESTS, SCANS)
+@method_of_fits(TESTS, SCANS)
 def hd_set_test(
     results: Fitted,
     sets: SetsLike,

@@ -10,7 +10,7 @@ from ..reading.request import Request
 from ..results.tests import HDTestResult
 from ..shared.arguments import check_choice, check_draws, check_rng
 from ..shared.types import BlockLike, CellsLike, Fitted, Seed
-from .docstrings import documented
+from .entry import method_of_fits
 
 _CALIBRATION = """
 calibration : {"auto", "simulation", "moments", "asymptotic"}
@@ -20,7 +20,7 @@ calibration : {"auto", "simulation", "moments", "asymptotic"}
 """
 
 
-@documented(_CALIBRATION)
+@method_of_fits(_CALIBRATION)
 def het_test_cvt(
     results: Fitted, *, calibration: str = "auto", n_resamples: int | str = "auto", rng: Seed = 0
 ) -> HDTestResult:
@@ -46,7 +46,7 @@ def het_test_cvt(
     return _li_yao(results, CVT, calibration, n_resamples, rng)
 
 
-@documented(_CALIBRATION)
+@method_of_fits(_CALIBRATION)
 def het_test_alrt(
     results: Fitted, *, calibration: str = "auto", n_resamples: int | str = "auto", rng: Seed = 0
 ) -> HDTestResult:
@@ -68,7 +68,7 @@ def _li_yao(results: Fitted, test: LiYaoTest, calibration: str, n_resamples: int
     return li_yao_test(design, test, calibration, check_draws(n_resamples), check_rng(rng))
 
 
-@documented()
+@method_of_fits()
 def het_test_score(
     results: Fitted, exog_het: BlockLike | None = None, *, n_resamples: int | str = "auto", rng: Seed = 0
 ) -> HDTestResult:
@@ -104,7 +104,7 @@ def het_test_score(
     return score_test(design, candidates, check_draws(n_resamples), check_rng(rng))
 
 
-@documented()
+@method_of_fits()
 def het_test_dette_munk(
     results: Fitted, order: CellsLike, *, calibration: str = "auto", n_resamples: int | str = "auto", rng: Seed = 0
 ) -> HDTestResult:

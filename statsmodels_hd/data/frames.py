@@ -12,6 +12,7 @@ import pandas as pd
 from scipy import sparse
 
 from ..shared.arguments import unmasked
+from ..shared.memory import require
 from ..shared.messages import listing
 from ..shared.types import IntArray, Table
 
@@ -65,6 +66,15 @@ def _with_integers(foreign: Any, column: pd.Series) -> pd.Series:
         return column
     values = foreign.to_pylist() if hasattr(foreign, "to_pylist") else foreign.to_list()
     return pd.Series(values, column.index, "UInt64" if kind.startswith("u") else "Int64", column.name)
+
+
+def as_dense(matrix: Any) -> Any:
+    """A sparse matrix that has to join other columns, as an array. Anything else is left as it is."""
+    if not sparse.issparse(matrix):
+        return matrix
+    way_out = "Pass the sparse matrix by itself, or joined to the other columns with scipy.sparse.hstack."
+    require(3 * np.prod(matrix.shape, dtype=float), "A sparse matrix inside a dict or a list", way_out)
+    return matrix.toarray()
 
 
 def is_table(data: object) -> bool:
@@ -149,7 +159,7 @@ class Variables:
         frame, terms = self.frame, {}
         for name, matrix in self.matrices.items():
             terms[name] = [f"{name}[{column}]" for column in range(np.shape(matrix)[1])]
-            values = matrix.toarray() if sparse.issparse(matrix) else np.asarray(matrix)
+            values = np.asarray(as_dense(matrix))
             frame = pd.concat([frame, pd.DataFrame(values, frame.index, terms[name])], axis=1)
         return frame, terms
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..shared.memory import require
+from ..shared.memory import batches, require
 from ..shared.messages import listing
-from ..shared.types import FloatArray
+from ..shared.types import FloatArray, IntArray
 from .frames import Labels, labels_of
 from .rows import Rows, match_rows
 
@@ -21,11 +21,10 @@ def read_kinship(kinship: Any, rows: Rows) -> FloatArray:
             "statsmodels_hd.kinship(markers)."
         )
     require(6 * len(rows.index) ** 2, f"The kinship of {len(rows.index)} rows", "Use fewer rows, or cluster by family.")
-    if labels_of(kinship) is Labels.OWN:
-        kinship = _columns_in_order(kinship)
     values, positions, _ = match_rows(kinship, rows, "kinship")
-    matrix = np.asarray(values.toarray() if sparse.issparse(values) else values, dtype=float)
-    matrix = matrix if positions is None else matrix[np.ix_(positions, positions)]
+    positions = np.arange(shape[0]) if positions is None else positions
+    columns = _columns_of_rows(values)[positions] if labels_of(kinship) is Labels.OWN else positions
+    matrix = _submatrix(values, positions, columns)
     if (gaps := ~np.isfinite(matrix).all(axis=1)).any():
         raise ValueError(f"kinship has NaN or infinite values, in the rows {listing(rows.index[gaps])}. Fill them.")
     if np.abs(matrix - matrix.T).max() > 1e-6 * np.abs(matrix).max():
@@ -36,14 +35,24 @@ def read_kinship(kinship: Any, rows: Rows) -> FloatArray:
     return (matrix + matrix.T) / 2
 
 
-def _columns_in_order(frame: pd.DataFrame) -> pd.DataFrame:
-    """A frame that was read from a file has as text in its columns what it has as numbers in its index."""
+def _submatrix(values: Any, rows: IntArray, columns: IntArray) -> FloatArray:
+    """A few columns at a time, since the matrix may hold many more samples than the fit."""
+    if sparse.issparse(values):
+        return sparse.csr_array(values)[rows][:, columns].toarray().astype(float)
+    if not isinstance(values, pd.DataFrame):
+        return np.asarray(values[np.ix_(rows, columns)], dtype=float)
+    parts = batches(len(columns), len(values))
+    return np.hstack([values.iloc[:, columns[part]].iloc[rows].to_numpy(dtype=float) for part in parts])
+
+
+def _columns_of_rows(frame: pd.DataFrame) -> IntArray:
+    """The position of each row's own column. A frame from a file has as text there what is a number in its index."""
     index, columns = frame.index.map(str), frame.columns.map(str)
     if index.equals(columns) or (isinstance(frame.columns, pd.RangeIndex) and not index.isin(columns).all()):
-        return frame
+        return np.arange(len(index))
     if not (index.is_unique and columns.is_unique and index.isin(columns).all()):
         raise ValueError(
             f"The labels of kinship's columns ({listing(columns, 3)}) are not those of its rows ({listing(index, 3)}). "
             "Label both with the samples, each once, or pass an array in the order of the data."
         )
-    return frame.iloc[:, columns.get_indexer(index)]
+    return columns.get_indexer(index)

@@ -4,17 +4,16 @@ Data with an index are matched to the fit's rows by label, and everything else b
 are both possible and differ, the data are refused.
 """
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from ..shared.messages import listing, plural, suggestion
-from ..shared.types import BoolArray, IntArray
-from .frames import Labels, Variables, is_table, labels_of, to_pandas
+from ..shared.types import BoolArray, FloatArray, IntArray
+from .frames import Labels, Variables, as_dense, is_table, labels_of, to_pandas
 from .labels import combinations
 
 
@@ -34,6 +33,15 @@ class Rows:
     @classmethod
     def of_frame(cls, frame: pd.DataFrame, labels: Labels) -> "Rows":
         return cls(np.ones(len(frame), dtype=bool), frame.index, labels, frame.columns, lambda _: frame)
+
+    @classmethod
+    def of_inputs(cls, given: Sequence[Any], converted: Sequence[Any]) -> "Rows":
+        """Those of a model's response and regressors, as the user gave them and as pandas data or arrays."""
+        index = next((data.index for data in converted if isinstance(data, pd.Series | pd.DataFrame)), None)
+        kept = np.ones(len(converted[0]), dtype=bool)
+        if index is None:
+            return cls(kept, pd.RangeIndex(len(kept)), Labels.NONE)
+        return cls(kept, index, Labels.OWN if Labels.OWN in map(labels_of, given) else Labels.NUMBERS)
 
     @property
     def lengths(self) -> tuple[int, int]:
@@ -60,7 +68,7 @@ class Matched(NamedTuple):
 
     def frame(self) -> pd.DataFrame:
         """The values on the model's rows."""
-        frame = pd.DataFrame(self.values.toarray() if sparse.issparse(self.values) else self.values, copy=False)
+        frame = pd.DataFrame(as_dense(self.values), copy=False)
         return frame if self.positions is None else frame.iloc[self.positions]
 
 
@@ -102,6 +110,17 @@ def read_variables(data: Any, rows: Rows, argument: str) -> pd.DataFrame:
     if not frame.shape[1]:
         raise ValueError(f"{argument} has no columns. Give it a value for each row.")
     return frame.set_axis(rows.index)
+
+
+def read_weights(weights: Any, rows: Rows) -> FloatArray:
+    """A weight for each row, and NaN where it is missing."""
+    frame = read_variables(weights, rows, "weights")
+    if frame.shape[1] > 1:
+        raise ValueError(f"weights has {frame.shape[1]} columns. Give one weight a row.")
+    values = frame.iloc[:, 0].to_numpy(dtype=float, na_value=np.nan)
+    if (values < 0).any() or np.isinf(values).any():
+        raise ValueError("weights must be finite and not negative.")
+    return values
 
 
 def are_names(data: Any, rows: Rows) -> bool:
@@ -165,22 +184,48 @@ def _positions(values: Any, labels: Labels, rows: Rows, argument: str) -> IntArr
         return _by_position(values.shape, rows, argument)
     if (keys := _keys(list(values.index.names), rows, argument)) is not None:
         return _by_label(values, keys, rows, argument)
-    if rows.labels is Labels.NONE:
-        return _by_position(values.shape, rows, argument)
     if labels is rows.labels is Labels.OWN:
         return _by_label(values, rows.index, rows, argument)
-    try:
-        positions = _by_label(values, rows.index, rows, argument)
-    except ValueError:
-        return _by_position(values.shape, rows, argument)
-    if not (values.index.is_monotonic_increasing and rows.index.is_monotonic_increasing):
+    if rows.labels is Labels.OWN and len(values) not in rows.lengths:  # Its numbers cannot be positions.
+        return _by_label(values, rows.index, rows, argument)
+    in_order = values.index.is_monotonic_increasing and rows.index.is_monotonic_increasing
+    if rows.labels is not Labels.NONE and not in_order and _holds_labels(values, rows, argument):
         unlabelled, labelled = ("The model's data", argument) if labels is Labels.OWN else (argument, "the fit")
         raise ValueError(
             f"The rows of {argument} cannot be matched. {unlabelled} came without row labels, and the index of "
             f"{labelled} is not in order, so its numbers may or may not be positions. Use pandas frames for both, or "
             f"pass {argument} as an array in the order of the model's data."
         )
-    return positions
+    if labels is Labels.OWN:
+        _refuse_identifiers(values.index, rows, argument)
+    return _by_position(values.shape, rows, argument)
+
+
+def _holds_labels(data: pd.DataFrame, rows: Rows, argument: str) -> bool:
+    try:
+        _by_label(data, rows.index, rows, argument)
+    except ValueError:
+        return False
+    return True
+
+
+def _refuse_identifiers(index: pd.Index, rows: Rows, argument: str) -> None:
+    """The fit has no row labels, but a column of its data may hold those of this index, in another order."""
+    if rows.columns is None or index.nlevels > 1 or not index.is_unique or index.equals(pd.RangeIndex(len(index))):
+        return
+    try:
+        frame = rows.frame(argument).select_dtypes(exclude=["floating", "bool"])
+    except ValueError:  # The data have changed since the fit.
+        return
+    readings = {name: index.get_indexer(column) for name, column in frame.items() if column.is_unique}
+    readings = {name: positions for name, positions in readings.items() if (positions >= 0).all()}
+    in_order = np.flatnonzero(rows.kept) if len(index) == len(rows.kept) else np.arange(len(index))
+    if readings and not any(np.array_equal(positions, in_order) for positions in readings.values()):
+        name = next(iter(readings))
+        raise ValueError(
+            f"The model's data came without row labels, and the index of {argument} has the values of their column "
+            f"{name!r}, in another order. To match the rows by that column, pass {argument}.rename_axis({name!r})."
+        )
 
 
 def _keys(names: list[Hashable], rows: Rows, argument: str) -> pd.Index | None:

@@ -2,6 +2,7 @@
 
 import ast
 import keyword
+import re
 from collections.abc import Hashable, Iterable
 from tokenize import TokenError
 from typing import Any
@@ -91,6 +92,27 @@ def term_key(term: str) -> frozenset[str]:
     if "".join(term.split()) != "".join(":".join(reversed(codes)).split()):  # It is no single term.
         codes = [term]
     return frozenset(ast.unparse(tree) if (tree := _expression(code)) else code for code in codes)
+
+
+def factors_of(column: str) -> list[str]:
+    """The parts of the name of an interaction's column. Brackets may hold colons."""
+    parts, depth = [""], 0
+    for character in column:
+        depth += (character in "([") - (character in ")]")
+        if character == ":" and not depth:
+            parts.append("")
+        else:
+            parts[-1] += character
+    return parts
+
+
+def terms_of_columns(columns: Iterable[str]) -> dict[str, list[str]]:
+    """The columns of each term, from the names that a formula engine gave them: C(f)[T.b]:x belongs to C(f):x."""
+    terms: dict[str, list[str]] = {}
+    for column in columns:
+        factors = (re.sub(r"\[[^\[\]]*\]$", "", factor) for factor in factors_of(column))
+        terms.setdefault(":".join(factors), []).append(column)
+    return terms
 
 
 def warn_of_bar(code: str) -> None:

@@ -60,6 +60,11 @@ class Dependence(ABC):
         """The same beside what a nonlinear model assumes, if there is one. Such a model has no errors to speak of."""
         return f"{model}; {self.assumption if self.dependent else 'independent rows'}" if model else self.assumption
 
+    @property
+    def n_clusters(self) -> tuple[int, ...]:
+        """How many there are in each way, for a table."""
+        return ()
+
     def on_rows(self, rows: IntArray) -> "Dependence":
         return self
 

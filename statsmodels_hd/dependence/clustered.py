@@ -21,7 +21,7 @@ from ..geometry.rank import norm, row_products
 from ..geometry.residualizer import Residualizer
 from ..geometry.spectrum import Geometry
 from ..geometry.units import Units
-from ..shared.messages import NotApplicableError, Notes, listing, plural
+from ..shared.messages import NotApplicableError, Notes, about, listing, plural
 from ..shared.types import BoolArray, FloatArray, IntArray
 from .base import Dependence, Variances, heaviest_half
 from .cluster_law import ClusterLaw
@@ -51,6 +51,10 @@ class Clustered(Dependence):
     @property
     def assumption(self) -> str:
         return f"independence between the {len(self.labels)} clusters, with any errors within them"
+
+    @property
+    def n_clusters(self) -> tuple[int, ...]:
+        return (len(self.labels),)
 
     def on_rows(self, rows: IntArray) -> "Clustered":
         codes, used = pd.factorize(self.codes[rows])
@@ -160,9 +164,12 @@ class Clustered(Dependence):
         if hidden.any():
             variance[hidden] = df[hidden] = np.nan
             notes.add(
-                f"A single cluster carries the coefficients of {listing(names[hidden])}, as with effects nested in the "
-                "clusters or one treated cluster. Such an effect cannot be told from that cluster's errors, and has no "
-                "standard error."
+                about(
+                    names[hidden],
+                    f"A single cluster carries the coefficients of {listing(names[hidden])}, as with effects nested "
+                    "in the clusters or one treated cluster. Such an effect cannot be told from that cluster's "
+                    "errors, and has no standard error.",
+                )
             )
         return Variances(variance, df, "cr2")
 

@@ -20,7 +20,7 @@ from ..geometry.rank import norm, row_products
 from ..geometry.residualizer import Residualizer
 from ..geometry.spectrum import power_sums
 from ..geometry.units import Units
-from ..shared.messages import Notes, listing, plural
+from ..shared.messages import Notes, about, listing, plural
 from ..shared.types import BoolArray, FloatArray
 from .base import Dependence, Variances, heaviest_half
 from .law import Law, NullErrors, Terms
@@ -132,8 +132,11 @@ def skewed_pvalues(null: NullErrors, columns: FloatArray, scores: FloatArray) ->
 def note_leverage_one(names: pd.Index, notes: Notes) -> None:
     if len(names):
         notes.add(
-            f"Rows of leverage one determine the coefficients of {listing(names)}. No residual shows their variance, "
-            "and it is assumed to be the average of the other rows'."
+            about(
+                names,
+                f"Rows of leverage one determine the coefficients of {listing(names)}. No residual shows their "
+                "variance, and it is assumed to be the average of the other rows'.",
+            )
         )
 
 

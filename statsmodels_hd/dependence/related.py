@@ -19,6 +19,8 @@ from .independent import Independent
 
 # K may be singular, so the errors keep this share of independent noise.
 HIGHEST = 1 - 1e-6
+# Deviances that differ by less are equal but for rounding, as of a matrix that was written to a file.
+_FLAT = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +39,10 @@ class Kinship:
         return half @ half.T
 
     def reml(self, resid: FloatArray, controls: Residualizer, whitened_at: float = 0.0) -> float:
-        """h², from least-squares residuals of data that may have been whitened at another value."""
+        """h², from least-squares residuals of data that may have been whitened at another value.
+
+        It is NaN if the likelihood is flat.
+        """
         columns = self.vectors.T @ np.column_stack([controls.basis, resid / np.abs(resid).max()])
 
         def deviance(h2: float) -> float:
@@ -47,7 +52,10 @@ class Kinship:
 
         # The likelihood can have several modes, and its maximum is often at an end.
         grid = np.linspace(0, HIGHEST, 21)
-        best = int(np.argmin([deviance(h2) for h2 in grid]))
+        deviances = [deviance(h2) for h2 in grid]
+        if np.ptp(deviances[:-1]) < _FLAT:
+            return np.nan
+        best = int(np.argmin(deviances))
         bounds = grid[max(best - 1, 0)], grid[min(best + 1, 20)]
         inner = optimize.minimize_scalar(deviance, bounds=bounds, method="bounded", options={"xatol": 1e-8}).x
         return float(min(grid[best], inner, key=deviance))
@@ -73,6 +81,8 @@ class Related(Independent):
         if controls.rank == self.rank:
             return None, self
         h2 = self.kinship.reml(resid, controls, self.h2)
+        if np.isnan(h2):
+            return None, self
         notes.add(f"The test uses h² = {h2:.3f}, its estimate under the null hypothesis.")
         return self.kinship.matrix(np.sqrt(self.kinship.variances(self.h2) / self.kinship.variances(h2))), self
 

@@ -57,6 +57,10 @@ class TwoWay(Dependence):
             f"two-way clusters ({many} x {few}): independence between rows that share neither, and any errors otherwise"
         )
 
+    @property
+    def n_clusters(self) -> tuple[int, ...]:
+        return tuple(len(each.labels) for each in reversed(self.factors))
+
     def on_rows(self, rows: IntArray) -> Dependence:
         return self.of(*(each.on_rows(rows) for each in self.factors))
 

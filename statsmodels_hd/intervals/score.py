@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..question.design import Design
 from ..results.score_intervals import Profile, ScoreIntervalsResult
-from ..shared.messages import NotApplicableError, Notes, listing
+from ..shared.messages import NotApplicableError, Notes, about, listing
 from ..shared.progress import Progress
 from ..shared.types import FloatArray
 from .inversion import profile, score_test
@@ -30,7 +30,11 @@ def score_intervals(
     profiles = [Profile(np.empty(0), np.empty(0))] * len(names)
     for at, design_at in enumerate(candidates):
         if design_at is None:
-            notes.add(f"{names[at]} is aliased, or varies within a single cluster only, and has no figures.")
+            notes.add(
+                about(
+                    [names[at]], f"{names[at]} is aliased, or varies within a single cluster only, and has no figures."
+                )
+            )
             continue
         design = design_at(values[at])
         design.dependence.require_units(design.controls, notes, "the intervals are long, or have no end")
@@ -62,13 +66,19 @@ def score_intervals(
     )
     if (unbounded := np.isinf(result.conf_int()).any(axis=1)).any():
         result.notes.append(
-            f"The data bound {listing(names[unbounded])} on one side at most, as when a column separates the outcome "
-            "or few rows carry it. Report the bound, and not the estimate."
+            about(
+                names[unbounded],
+                f"The data bound {listing(names[unbounded])} on one side at most, as when a column separates the "
+                "outcome or few rows carry it. Report the bound, and not the estimate.",
+            )
         )
     if (outside := ~unbounded & ((estimates < result.lower) | (estimates > result.upper))).any():
         result.notes.append(
-            f"The fit's estimate of {listing(names[outside])} lies outside its interval. With so many controls it is "
-            "biased away from zero, and the interval is corrected for that. Check too that the fit converged."
+            about(
+                names[outside],
+                f"The fit's estimate of {listing(names[outside])} lies outside its interval. With so many controls it "
+                "is biased away from zero, and the interval is corrected for that. Check too that the fit converged.",
+            )
         )
     return result
 

@@ -8,7 +8,7 @@ from ..geometry.spectrum import Geometry
 from ..question.design import Design, not_estimable
 from ..question.full_fit import FullFit
 from ..results.coefficients import CoefficientsResult
-from ..shared.messages import NotApplicableError, listing
+from ..shared.messages import NotApplicableError, about, listing
 from ..shared.types import FloatArray, IntArray
 from .options import EQUAL_VARIANCE, IntervalOptions
 
@@ -69,7 +69,9 @@ def _identified(design: Design, geometry: Geometry) -> tuple[IntArray, FloatArra
         )
     if not alone.all():
         aliased = design.names[geometry.kept][~alone]
-        design.notes.add(f"These columns are aliased with each other, and have no figures: {listing(aliased)}.")
+        design.notes.add(
+            about(aliased, f"These columns are aliased with each other, and have no figures: {listing(aliased)}.")
+        )
     return known, from_scores[:, alone], 1 / geometry.norms[known]
 
 
@@ -92,6 +94,9 @@ def _note_few_df(full: FullFit, root: FloatArray, df: FloatArray, names: pd.Inde
             full.residualizer.basis @ root[:, worst], full.residualizer, design.row_labels
         )
         design.notes.add(
-            f"Few degrees of freedom lie behind the standard errors of {listing(names[few])}, so those intervals are "
-            f"long and less exact. {names[worst]} has {df[worst]:.1f}: {why}."
+            about(
+                names[few],
+                f"Few degrees of freedom lie behind the standard errors of {listing(names[few])}, so those intervals "
+                f"are long and less exact. {names[worst]} has {df[worst]:.1f}: {why}.",
+            )
         )

@@ -12,20 +12,21 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..data.frames import Labels, labels_of
+from ..data.frames import Labels
 from ..data.labels import Factor, largest_first
 from ..data.numeric import numeric_pair, require_unique
-from ..data.rows import Rows, read_variables
+from ..data.rows import Rows, read_variables, read_weights
 from ..geometry.absorbed import AbsorbedResidualizer
 from ..geometry.block import Block, UnusableColumnError
 from ..geometry.choice import geometry_of
 from ..geometry.effects import Effects
 from ..geometry.spectrum import Coefficients, Geometry
-from ..reading.absorbed import describe_factors
+from ..reading.absorbed import AbsorbedFit, describe_factors
 from ..shared.memory import require
 from ..shared.messages import listing, plural, warn
 from ..shared.types import FloatArray, Table
 from .absorbed_results import AbsorbedResults, unavailable
+from .arguments import fit_options
 from .ols import OLS
 from .results import HDOLSResultsWrapper
 
@@ -51,6 +52,8 @@ class Solver(NamedTuple):
 class AbsorbedOLS(OLS):
     """What `OLS` makes when it is given `absorb`. Whitening multiplies by the root weights and removes the effects."""
 
+    hd_adapter = AbsorbedFit
+
     def __init__(
         self,
         endog: Any,
@@ -60,18 +63,18 @@ class AbsorbedOLS(OLS):
         *,
         absorb: Table | ArrayLike,
         weights: ArrayLike | None = None,
+        **kwargs: Any,
     ) -> None:
+        self._checked(kwargs)
         y, x, labelled = _as_pandas(*numeric_pair(endog, exog))
         require(
             len(x) * (6 * x.shape[1] + 25),
             f"An absorbed fit of {len(x)} x {x.shape[1]} numbers",
             "Use fewer rows or columns.",
         )
-        own = Labels.OWN in (labels_of(endog), labels_of(exog))
-        rows = Rows(
-            np.ones(len(y), dtype=bool), y.index, Labels.OWN if own else Labels.NUMBERS if labelled else Labels.NONE
-        )
-        labels, given = _read_factors(absorb, rows), _read_weights(weights, rows)
+        rows = Rows.of_inputs((endog, exog), (y, x) if labelled else (y.to_numpy(),))
+        labels = _read_factors(absorb, rows)
+        given = np.ones(len(y)) if weights is None else read_weights(weights, rows)
         unlabelled = labels.isna().any(axis=1).to_numpy()
         gaps = np.isnan(y.to_numpy() + given) | np.isnan(x.to_numpy()).any(axis=1)
         if (gaps.any() and missing != "drop") or (unlabelled.any() and missing == "raise"):
@@ -88,7 +91,7 @@ class AbsorbedOLS(OLS):
         self.notes = self._report(int(unlabelled.sum()), int(np.sum(given == 0)))
         x = x.loc[:, self._solve(x)]
         super().__init__(*((y, x) if labelled else (y.to_numpy(), x.to_numpy())), hasconst=False)
-        self.weights, self.data.xnames, self.data.numbered = given[kept], list(x.columns), not own
+        self.weights, self.data.xnames, self.data.numbered = given[kept], list(x.columns), rows.labels is not Labels.OWN
         self.data.missing_row_idx = np.flatnonzero(~kept).tolist()
         self.k_constant = 1
 
@@ -176,12 +179,12 @@ class AbsorbedOLS(OLS):
         **kwargs: Any,
     ) -> HDOLSResultsWrapper:
         """Fit the model. The arguments are those of ``statsmodels.api.OLS.fit``."""
+        options = fit_options(cov_type, cov_kwds, use_t, kwargs)
         root, params = self.solver.root, np.zeros(self.wexog.shape[1])
         for _ in range(2):  # The second step recovers the digits that nearly collinear columns cost the first.
             params = params + root @ (root.T @ ((self.wendog - self.wexog @ params) @ self.wexog))
         self.rank = rank = root.shape[1]
         self.df_model, self.df_resid = float(rank + self.effects().rank - 1), self.nobs - rank - self.effects().rank
-        options = {"cov_type": cov_type, "cov_kwds": dict(cov_kwds or {}), "use_t": use_t}
         return HDOLSResultsWrapper(AbsorbedResults(self, params, root @ root.T, **options))
 
     # statsmodels takes leverages from pinv_wexog, and predictions from the columns. Both would miss the effects.
@@ -202,18 +205,6 @@ def _read_factors(absorb: Any, rows: Rows) -> pd.DataFrame:
     ]
     require_unique(pd.Index(names, tupleize_cols=False), "absorb")
     return labels.set_axis(pd.Index(names, tupleize_cols=False), axis=1)
-
-
-def _read_weights(weights: Any, rows: Rows) -> FloatArray:
-    if weights is None:
-        return np.ones(len(rows.index))
-    frame = read_variables(weights, rows, "weights")
-    if frame.shape[1] > 1:
-        raise ValueError(f"weights has {frame.shape[1]} columns. Give one weight a row.")
-    values = frame.iloc[:, 0].to_numpy(dtype=float, na_value=np.nan)
-    if (values < 0).any() or np.isinf(values).any():
-        raise ValueError("weights must be finite and not negative.")
-    return values
 
 
 def _as_pandas(endog: Any, exog: Any) -> tuple[pd.Series, pd.DataFrame, bool]:

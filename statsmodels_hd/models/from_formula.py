@@ -40,7 +40,7 @@ class FromFormula:
             variables = variables.take(counted.loc[subset][_POSITION].to_numpy())
         frame, taken, numbered = variables.frame, [], labels_of(data) is not Labels.OWN
         rows = Rows.of_frame(frame, Labels.NUMBERS if numbered else Labels.OWN)
-        for name in ("absorb", "weights") if kwargs.get("absorb") is not None else ():
+        for name in ("absorb", "weights"):
             if (given := kwargs.get(name)) is not None:
                 kwargs[name] = read_variables(given, rows, name)
                 taken += list(kwargs[name].columns) * are_names(given, rows)
@@ -74,9 +74,8 @@ class FromFormula:
             raise ValueError(f"There are infinite values in {listing(pd.Index(right.names)[infinite])}. Replace them.")
         index = frame.index[~dropped]
         endog, exog = pd.DataFrame(y, index, left.names), pd.DataFrame(x, index, right.names, copy=False)
-        if kwargs.get("absorb") is not None:
-            kwargs |= {name: kwargs[name][~dropped] for name in ("absorb", "weights") if kwargs.get(name) is not None}
-        kwargs["missing"] = "none" if kwargs.get("absorb") is None else kwargs.get("missing", "drop")
+        beside = {name: kwargs[name][~dropped] for name in ("absorb", "weights") if kwargs.get(name) is not None}
+        kwargs |= beside | {"missing": kwargs.get("missing", "drop") if beside else "none"}
         model: Any = cls(endog, exog, *args, **kwargs)  # type: ignore[call-arg]
         dropped[np.flatnonzero(~dropped)[getattr(model.data, "missing_row_idx", [])]] = True
         stock, model.data = model.data, FormulaData.__new__(FormulaData)

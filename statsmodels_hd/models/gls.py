@@ -15,12 +15,15 @@ from ..geometry.residualizer import Residualizer
 from ..reading.source import Source
 from ..shared.messages import warn
 from ..shared.types import FloatArray, Table
+from .arguments import fit_options, refuse_ignored
 from .from_formula import FromFormula
 from .results import HDOLSResults, HDOLSResultsWrapper
 
 
 class GLS(FromFormula, linear_model.GLS):
     """A linear model whose errors have the covariance σ²(h²K + (1 - h²)I), with h² estimated by REML.
+
+    K is the kinship matrix, scaled so that its diagonal averages one.
 
     It takes the arguments of ``statsmodels.api.GLS``, and ``kinship`` in place of ``sigma``. See `gls`.
     """
@@ -46,6 +49,7 @@ class GLS(FromFormula, linear_model.GLS):
                 f"GLS does not take {given[0]}. Put factors into the formula, as in 'y ~ x + C(site)'. Unequal "
                 "variances need no weights, since the default methods allow for them."
             )
+        refuse_ignored(kwargs, "GLS")
         self._check_kwargs(kwargs)  # statsmodels warns of unknown arguments only in its own classes.
         super().__init__(*numeric_pair(endog, exog), sigma=sigma, missing=missing, hasconst=hasconst, **kwargs)
         self.data.numbered = Labels.OWN not in (labels_of(endog), labels_of(exog))
@@ -80,11 +84,16 @@ class GLS(FromFormula, linear_model.GLS):
             raise ValueError(
                 "The model leaves no residuals to estimate h² from. Fit the controls, and pass the rest as add=."
             )
-        self.kinship = Kinship(values.clip(0), vectors)
+        unit = np.trace(matrix) / len(matrix)
+        matrix /= unit
+        self.kinship = Kinship(values.clip(0) / unit, vectors)
         self.h2 = self.kinship.reml(resid, controls)
-        if np.ptp(values) < 1e-8 * values[-1]:
+        if np.isnan(self.h2):
             self.h2 = 0.0
-            warn("kinship is a multiple of the identity, so h² is not identified. It is set to zero.")
+            warn(
+                "h² is not identified: what the model's columns leave of kinship is a multiple of the identity, as "
+                "with a dummy for each family of siblings. It is set to zero, which gives the fit of least squares."
+            )
         elif self.h2 == HIGHEST:
             warn("h² is estimated at one. Check for samples that were entered twice, with the same response.")
         self.sigma = self.h2 * matrix + (1 - self.h2) * np.eye(len(matrix))
@@ -100,15 +109,15 @@ class GLS(FromFormula, linear_model.GLS):
         **kwargs: Any,
     ) -> HDOLSResultsWrapper:
         """Fit the model. The arguments are those of ``statsmodels.api.GLS.fit``, and the results have ``h2``."""
+        options = fit_options(cov_type, cov_kwds, use_t, kwargs)
         stock = super().fit(method=method, **kwargs)._results
-        options = {"cov_type": cov_type, "cov_kwds": dict(cov_kwds or {}), "use_t": use_t}
         return HDOLSResultsWrapper(GLSResults(self, stock.params, stock.normalized_cov_params, **options))
 
 
 class GLSResults(HDOLSResults):
     @property
     def h2(self) -> float:
-        """By REML. It is the share of the errors' variance that follows K, if the diagonal of K averages one."""
+        """By REML. It is the share of the errors' variance that follows K, whatever the scale of K."""
         return self.model.h2
 
     def summary(self, *args: Any, **kwargs: Any) -> Any:
@@ -135,8 +144,8 @@ def gls(formula: str, data: Table, *, kinship: "pd.DataFrame | FloatArray | None
     formula, data, **kwargs
         As for `ols`, but without ``absorb`` and ``weights``.
     kinship : DataFrame or array
-        A symmetric, positive semidefinite matrix, such as that of `kinship`. A frame is matched to the data by its
-        labels, and may hold further samples. An array has a row for each row of the data.
+        A symmetric, positive semidefinite matrix, such as that of `kinship`, on any scale. A frame is matched to the
+        data by its labels, and may hold further samples. An array has a row for each row of the data.
 
     Returns
     -------

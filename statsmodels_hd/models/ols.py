@@ -9,6 +9,7 @@ from ..data.frames import Labels, labels_of
 from ..data.numeric import numeric_pair
 from ..shared.memory import require
 from ..shared.types import EPS, FloatArray, Table
+from .arguments import fit_options, refuse_ignored
 from .from_formula import FromFormula
 from .results import HDOLSResults, HDOLSResultsWrapper
 
@@ -20,7 +21,8 @@ class OLS(FromFormula, linear_model.OLS):
     it gives the coefficients of smallest norm, and builds no p x p matrix unless one is asked for.
 
     ``absorb`` takes the labels of factors, one column each, whose effects are fitted and not reported. They hold the
-    intercept, and ``exog`` may then be None. Such a model also takes ``weights``.
+    intercept, and ``exog`` may then be None. ``weights`` are those of ``statsmodels.api.WLS``, but a Series is
+    matched by its index.
 
     Examples
     --------
@@ -30,23 +32,28 @@ class OLS(FromFormula, linear_model.OLS):
     (500,)
     """
 
-    # The subclass that takes `absorb`.
+    # The subclasses that take `absorb`, and `weights` without it.
     with_effects: ClassVar[type["OLS"]]
+    with_weights: ClassVar[type["OLS"]]
+    _results_class: ClassVar[type[HDOLSResults]] = HDOLSResults
 
     def __new__(cls, *args: Any, **kwargs: Any) -> "OLS":
-        return super().__new__(cls if kwargs.get("absorb") is None else cls.with_effects)
+        if kwargs.get("absorb") is not None:
+            return super().__new__(cls.with_effects)
+        return super().__new__(cls if kwargs.get("weights") is None else cls.with_weights)
 
     def __init__(
         self, endog: Any, exog: Any = None, missing: str = "none", hasconst: bool | None = None, **kwargs: Any
     ) -> None:
-        kwargs.pop("absorb", None)
-        if kwargs.pop("weights", None) is not None:
-            raise ValueError("weights are taken only with absorb, and OLS would ignore them. Use smf.wls or sm.WLS.")
-        if kwargs.pop("kinship", None) is not None:
-            raise ValueError("OLS would ignore kinship. Use statsmodels_hd.gls or statsmodels_hd.GLS.")
-        self._check_kwargs(kwargs, ["offset"])  # statsmodels warns of unknown arguments only in its own classes.
-        super().__init__(*numeric_pair(endog, exog), missing=missing, hasconst=hasconst, **kwargs)
+        super().__init__(*numeric_pair(endog, exog), missing=missing, hasconst=hasconst, **self._checked(kwargs))
         self.data.numbered = Labels.OWN not in (labels_of(endog), labels_of(exog))
+
+    def _checked(self, arguments: dict[str, Any]) -> dict[str, Any]:
+        """The further arguments that were given. statsmodels warns of unknown ones only in its own classes."""
+        given = {name: value for name, value in arguments.items() if value is not None}
+        refuse_ignored(given, "OLS")
+        self._check_kwargs(given)
+        return given
 
     def fit(
         self,
@@ -62,6 +69,7 @@ class OLS(FromFormula, linear_model.OLS):
         -------
         HDOLSResults
         """
+        options = fit_options(cov_type, cov_kwds, use_t, kwargs)
         nobs, ncols = self.wexog.shape
         require(4 * nobs * ncols, f"A fit of {nobs} x {ncols} numbers", "Fit the controls, and pass the rest as add=.")
         if ncols < nobs:
@@ -71,8 +79,7 @@ class OLS(FromFormula, linear_model.OLS):
             params, covariance = self._minimum_norm(), None
         else:
             raise ValueError(f"method={method!r} needs fewer columns than rows. Use method='pinv'.")
-        results = HDOLSResults(self, params, covariance, cov_type=cov_type, cov_kwds=dict(cov_kwds or {}), use_t=use_t)
-        return HDOLSResultsWrapper(results)
+        return HDOLSResultsWrapper(self._results_class(self, params, covariance, **options))
 
     def _minimum_norm(self) -> FloatArray:
         right, singular, left = np.linalg.svd(np.asarray(self.wexog.T, dtype=float), full_matrices=False)
@@ -98,7 +105,7 @@ def ols(formula: str, data: Table, subset: Any = None, drop_cols: Any = None, *a
         Not supported; remove terms with ``-``.
     *args, **kwargs
         Passed to `OLS`. ``absorb`` names the factors whose effects are fitted and not reported, as in
-        ``absorb=["worker", "firm:year"]``, and ``weights`` may then name a column.
+        ``absorb=["worker", "firm:year"]``. ``weights`` may name a column.
         Rows with missing values are dropped unless ``missing="raise"``.
 
     Returns

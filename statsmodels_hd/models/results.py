@@ -12,12 +12,14 @@ from ..api.methods import HDMethods
 from ..data.frames import Variables, is_table, to_pandas
 from ..data.labels import Factor
 from ..data.rows import read_variables
+from ..reading.fit import too_many_ways
 from ..reading.source import Source
 from ..results.escaped import escaped
 from ..results.tables import Report, Table
 from ..shared.memory import require
 from ..shared.messages import listing, warn
 from ..shared.types import FloatArray
+from .arguments import check_cov_kwds
 
 _WHAT_IS_IDENTIFIED = (
     "With at least as many columns as rows, single coefficients are not identified: params is the solution of "
@@ -82,6 +84,7 @@ class HDOLSResults(HDMethods, OLSResults):
 
         A wide fit records the choice, and computes the covariance only when it is needed.
         """
+        check_cov_kwds(cov_type, kwargs)
         given = {name: self._labels(kwargs[name], name) for name in ("groups", "time") if kwargs.get(name) is not None}
         # statsmodels counts on whole numbers.
         kwargs |= {
@@ -100,6 +103,8 @@ class HDOLSResults(HDMethods, OLSResults):
 
     def _labels(self, given: Any, argument: str) -> pd.DataFrame:
         labels = read_variables(given, Source(self.model).rows, argument)
+        if labels.shape[1] > 2:
+            raise too_many_ways(labels.shape[1])
         if (gaps := labels.isna().any(axis=1)).any():
             raise ValueError(
                 f"{argument} has no label for the rows {listing(labels.index[gaps])}. Label them, or drop those rows."

@@ -41,7 +41,7 @@ class _OnDesign(HDPower):
         direction: CoefficientsLike | None,
         standardize: bool,
     ) -> None:
-        require_model(type(self).__name__, request.fit.kind, type(request.fit.model).__name__)
+        require_model(type(self).__name__, request.fit.kind, request.fit.name)
         self._design = design = request.design_for(terms, controls)
         self._standardize = check_flag(standardize, "standardize")
         self._direction = None if direction is None else check_coefficients(direction, design.names, "direction")

@@ -16,7 +16,7 @@ from ..geometry.rank import CONSTANT, norm
 from ..geometry.residualizer import Residualizer
 from ..geometry.sample import Observed
 from ..geometry.spectrum import Emphasis, Geometry
-from ..shared.messages import NotApplicableError, Notes, listing, plural
+from ..shared.messages import NotApplicableError, Notes, about, listing, plural
 from ..shared.types import FloatArray, IntArray
 
 # The key in `Design.geometries` of a block's `Projection`, which it has if it holds the dummies of large factors.
@@ -206,7 +206,8 @@ class Design:
     def left_out(self, columns: IntArray) -> str:
         weightless = self.emphasis is not None and not self.emphasis.roots[columns].all()
         cause = "of weight zero, " * weightless + "constant or aliased with the controls"
-        return f"Left out {plural(len(columns), 'column')}, {cause}: {listing(self.names[columns])}."
+        names = self.names[columns]
+        return about(names, f"Left out {plural(len(names), 'column')}, {cause}: {listing(names)}.")
 
     def unusable(self, column: int) -> BadColumnError:
         """The error for a column that cannot be computed with."""

@@ -21,6 +21,11 @@ class AbsorbedFit(Fit):
     def factors(self) -> dict[Hashable, Factor]:
         return {name: Factor(*factor) for name, factor in self.model.factors.items()}
 
+    @property
+    def estimates(self) -> FloatArray:
+        """One solution of the normal equations, also where the results show NaN for aliased columns."""
+        return np.asarray(vars(self.results)["params"], dtype=float)
+
     def effects(self, names: Sequence[Hashable]) -> Effects:
         return self.model.effects(names)
 

@@ -12,12 +12,13 @@ from statsmodels.regression.mixed_linear_model import MixedLM
 
 from ..shared.memory import require
 from ..shared.types import Fitted
-from .absorbed import AbsorbedFit
 from .fit import Fit
-from .foreign import foreign_fit
+from .fixest import fixest_fit
 from .generalized import GLMFit, LogitFit, NegativeBinomialFit, PoissonFit, ProbitFit
 from .grouped import GEEFit, MixedFit
+from .guard import require_reproduced
 from .linear import GLSFit, WLSFit
+from .linearmodels import linearmodels_fit
 from .several import MultinomialFit, SeveralFit
 from .survival import CoxFit
 
@@ -35,6 +36,7 @@ ADAPTERS: dict[type, type[Fit]] = {
     MixedLM: MixedFit,
     GEE: GEEFit,
 }
+FOREIGN = {"linearmodels": linearmodels_fit, "pyfixest": fixest_fit}
 _CLUSTERED = ".fit(cov_type='cluster', cov_kwds={'groups': groups})"
 _ANY_COUNTS = "sm.Poisson(y, x).fit(), whose default test allows for overdispersion and for extra zeros"
 # For a model that is not supported, or one that it derives from, the nearest call that is.
@@ -58,10 +60,12 @@ def read_fit(results: Fitted | Fit, argument: str = "results") -> Fit:
     """Check that `results` is a fit that the methods can work from. One that has been read passes through."""
     if isinstance(results, Fit):
         return results
-    fit = foreign_fit(results) or _of_statsmodels(results, argument)
+    package = type(results).__module__.partition(".")[0]
+    fit = FOREIGN.get(package, _of_statsmodels)(results, argument)
     # Every method keeps some tens of vectors: residuals, leverages, the law of the draws.
     require(30 * len(fit.model.endog), f"Working on {len(fit.model.endog)} rows", "Use fewer rows.")
     fit.check()
+    require_reproduced(fit)
     return fit
 
 
@@ -76,7 +80,7 @@ def _of_statsmodels(results: Fitted, argument: str) -> Fit:
     if not stock or stock[0] not in ADAPTERS or hasattr(model, "penal"):
         nearest = next((_NEAREST[kind.__name__] for kind in stock if kind.__name__ in _NEAREST), _NEAREST["Model"])
         raise TypeError(f"{type(model).__name__} models are not supported. The nearest call that works is {nearest}.")
-    if isinstance(inner, RegularizedResults) or hasattr(inner, "regularized") or hasattr(inner, "nnz_params"):
+    if _is_regularized(inner):
         raise TypeError(
             "A regularized fit is not supported: its residuals and its choice of columns depend on the penalty. "
             "Use .fit(); with more columns than rows, use statsmodels_hd.OLS or pass the columns as add=."
@@ -88,5 +92,14 @@ def _of_statsmodels(results: Fitted, argument: str) -> Fit:
             f"The data of {argument} were removed (by remove_data() or save(remove_data=True)), and every method "
             "needs them. Fit the model again."
         )
-    adapter = AbsorbedFit if hasattr(model, "factors") else ADAPTERS[stock[0]].for_model(model)
+    adapter = getattr(model, "hd_adapter", None) or ADAPTERS[stock[0]].for_model(model)
     return (SeveralFit if adapter is Fit and model.endog.ndim == 2 else adapter)(inner)
+
+
+def _is_regularized(results: Results) -> bool:
+    """Each kind of model marks it in its own way. MixedLM and GEE only lack what their plain fits record."""
+    if isinstance(results.model, MixedLM):
+        return not hasattr(results, "reml")
+    if isinstance(results.model, GEE):
+        return not hasattr(results, "score_norm")
+    return isinstance(results, RegularizedResults) or hasattr(results, "regularized") or hasattr(results, "nnz_params")

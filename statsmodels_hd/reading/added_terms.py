@@ -13,7 +13,6 @@ from ..data.terms import ColumnFactor, mentioned, parse
 from ..shared.messages import suggestion
 from ..shared.types import IntArray
 from .fit import Fit
-from .source import with_formulaic
 
 Terms = tuple[pd.DataFrame, dict[str, list[str]]]
 
@@ -22,6 +21,7 @@ def added_terms(fit: Fit, formula: str, argument: str, *, with_model: bool) -> T
     """The columns on the fit's rows, and those of each term. Unless `with_model`, they are coded by themselves."""
     variables, rows = fit.source.variables(argument)
     as_fitted = len(variables.frame) == len(fit.rows.kept) and (rows == np.flatnonzero(fit.rows.kept)).all()
+    lost = f" {fit.source.partial}".rstrip()
 
     def evaluate(data: Variables, wanted: IntArray) -> Terms:
         found = _by_formulaic(fit, formula, data, with_model) if fit.source.by_formulaic else None
@@ -33,18 +33,19 @@ def added_terms(fit: Fit, formula: str, argument: str, *, with_model: bool) -> T
             if found is None:
                 unknown = getattr(error.__cause__, "name", None)
                 hint = suggestion(unknown, data.names) if unknown else ""
-                message = f"{argument} cannot be evaluated on the model's data: {error.message}.{hint}"
+                message = f"{argument} cannot be evaluated on the model's data: {error.message}.{hint}{lost}"
                 raise ValueError(message) from error
         return found[0].iloc[wanted], found[1]
 
     columns, terms = evaluate(variables, fit.on_rows(rows))
-    if not as_fitted:
+    if lost or not as_fitted:
         shuffle = np.random.default_rng(0).permutation(len(variables.frame))
         shuffled = evaluate(variables.take(shuffle), np.argsort(shuffle)[fit.on_rows(rows)])[0]
         if not np.allclose(shuffled, columns, atol=1e-10, equal_nan=True):
             raise ValueError(
                 f"{argument} depends on the order of the rows, and the model's data no longer have the rows that it "
                 f"was given, in their order. Fit the model again from a formula, or pass the values of {argument}."
+                + lost
             )
     return columns, terms
 
@@ -67,7 +68,7 @@ def _model_terms(fit: Fit, variables: Variables) -> list[patsy.Term]:
     if fit.source.formula is not None and not fit.source.by_formulaic:
         return parse(fit.source.formula, variables.names, fit.source.taken).rhs_termlist
     plain = [patsy.Term([ColumnFactor(name)]) for name in [*fit.names, *fit.terms] if name in variables.names]
-    return [patsy.INTERCEPT] * bool(fit.model.k_constant) + plain
+    return [patsy.INTERCEPT] * bool(fit.model.k_constant or fit.factors) + plain
 
 
 def _by_formulaic(fit: Fit, formula: str, variables: Variables, with_model: bool) -> Terms | None:
@@ -77,7 +78,7 @@ def _by_formulaic(fit: Fit, formula: str, variables: Variables, with_model: bool
     model = str(fit.source.formula) if with_model else f"{str(fit.source.formula).partition('~')[0]} ~ 1"
     with suppress(formulaic.errors.FormulaicError, RecursionError, SyntaxError, ValueError):
         added = [term for term in formulaic.Formula(formula) if term != "1"]
-        _, right, spans = with_formulaic(f"{model} + ({formula})", variables, dict(caller_namespace()))
+        _, right, spans = fit.source.with_formulaic(f"{model} + ({formula})", variables, dict(caller_namespace()))
         terms = {str(term): list(right.columns[span]) for term, span in spans.items() if term in added}
         return right[[name for names in terms.values() for name in names]], terms
     return None

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from ..data.frames import to_pandas
-from ..data.terms import term_key
+from ..data.terms import factors_of, term_key
 from ..geometry.block import Block
 from ..geometry.spectrum import Geometry
 from ..shared.messages import listing, suggestion
@@ -58,6 +58,12 @@ class Columns:
         return {term_key(str(term)): [known[c] for c in columns if c in known] for term, columns in self.terms.items()}
 
     @cached_property
+    def _by_factors(self) -> dict[frozenset[str], list[int]]:
+        """The columns of interactions, whose factors may come in any order."""
+        crossed = (name for term, names in self.terms.items() if len(factors_of(str(term))) > 1 for name in names)
+        return {frozenset(factors_of(name)): [self._by_name[name]] for name in crossed if name in self._by_name}
+
+    @cached_property
     def _integer_labels(self) -> bool:
         """Whole numbers are labels, as in pandas, where any column is labelled with one."""
         return self.names.inferred_type in ("integer", "mixed-integer")
@@ -94,7 +100,9 @@ class Columns:
             return [int(item) % count] if -count <= int(item) < count else None
         if item in self._by_name:
             return [self._by_name[item]]
-        return self._by_term.get(term_key(str(item))) if self.terms else None
+        if not self.terms:
+            return None
+        return self._by_term.get(term_key(str(item))) or self._by_factors.get(frozenset(factors_of(str(item))))
 
     def _mask(self, selection: Selection, items: list[Any], argument: str) -> IntArray:
         if len(items) != len(self.names):

@@ -17,6 +17,7 @@ from scipy import linalg, sparse
 from ..geometry.block import Block
 from ..geometry.rank import column_norms, norm
 from ..question.design import Design, not_estimable
+from ..shared.memory import require
 from ..shared.messages import NotApplicableError, Notes, QuietNotes, listing
 from ..shared.types import FloatArray, Selection
 from .columns import Columns
@@ -73,6 +74,7 @@ def _label(row: FloatArray, names: list[str]) -> str:
 def design_of(request: Request, contrasts: Contrasts) -> Design:
     """The linear design whose tested coefficients are these combinations, less any that the others imply."""
     fit, involved = request.fit, np.flatnonzero(contrasts.matrix.any(axis=0))
+    require(6 * fit.nobs * len(involved), f"Combinations of {len(involved)} columns", "Involve fewer in r_matrix.")
     columns = np.asarray(fit.exog[:, involved], dtype=float)
     lengths = np.array([norm(column) or 1.0 for column in columns.T])
     scaled = contrasts.matrix[:, involved] / lengths

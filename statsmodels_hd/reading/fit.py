@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.base.model import Results
 
-from ..data.labels import Factor
+from ..data.labels import Factor, largest_first
 from ..data.numeric import as_numbers, check_labels, require_unique
 from ..data.rows import Rows, read_variables
 from ..data.terms import warn_of_bar
@@ -18,13 +18,15 @@ from ..dependence.base import Dependence
 from ..dependence.clustered import Clustered
 from ..dependence.independent import Independent, Unmodelled
 from ..dependence.two_way import TwoWay
+from ..geometry.block import as_piece
 from ..geometry.effects import Effects
 from ..geometry.residualizer import Residualizer
 from ..geometry.spectrum import Geometry
 from ..question.applicability import LINEAR, SEVERAL, Model
 from ..question.design import Design
-from ..shared.messages import listing, plural
+from ..shared.messages import NotApplicableError, listing, plural
 from ..shared.types import FloatArray, IntArray
+from .guard import Equations
 from .source import Source
 
 
@@ -43,12 +45,19 @@ class Fit:
         "cov_type='HAC' and cov_kwds={'maxlags': 1}."
     )
 
-    def __init__(self, results: Results) -> None:
-        self.results, self.model, self.source = results, results.model, Source(results.model)
+    # For the refusal of `guard`.
+    why_not_reproduced: ClassVar[str] = (
+        "Its arrays or its estimates may have been changed in place since the fit, or it may have had a penalty or a "
+        "constraint. Fit the model again, with a plain .fit()."
+    )
+
+    def __init__(self, results: Results, source: Source | None = None) -> None:
+        self.results, self.model, self.source = results, results.model, source or Source(results.model)
         # What every call on this fit has to warn of, which `check` finds.
         self.warnings: list[str] = []
         # The controls and their decompositions for each split of the columns, which the methods of one summary share.
         self.splits: dict[Hashable, tuple[Residualizer, dict[Hashable, Geometry]]] = {}
+        self._effects: dict[tuple[Hashable, ...], Effects] = {}
 
     @classmethod
     def for_model(cls, model: Any) -> type["Fit"]:
@@ -73,6 +82,29 @@ class Fit:
             )
         for term, columns in self.terms.items():
             self._check_term(term, len(columns))
+
+    @property
+    def name(self) -> str:
+        """What messages call the model."""
+        return type(self.model).__name__
+
+    @property
+    def estimates(self) -> FloatArray:
+        """The fit's own coefficients of `exog`."""
+        return np.asarray(self.results.params, dtype=float)[: self.model.exog.shape[1]]
+
+    def equations(self) -> Equations:
+        """The estimating equations at those, as this adapter understands the model. Here they are the normal ones."""
+        y = self.endog[:, None]
+        both = as_piece(np.hstack([y - self.exog @ self.estimates[:, None], y]), self.whitener)
+        if self.factors:
+            both[:, :1] = self.effects(largest_first(self.factors)).remove(both[:, :1])
+        scores, response = as_piece(both, None if self.whitener is None else self.whitener.T).T
+        return Equations(self.exog, scores, response)
+
+    def accounts_for(self, scores: FloatArray) -> bool:
+        """Whether the fit's own library leaves these scores too, as when its iteration stopped early."""
+        return False
 
     def _check_term(self, term: str, count: int) -> None:
         """A formula engine turns numbers stored as text into dummies without a word."""
@@ -103,8 +135,10 @@ class Fit:
 
     def effects(self, names: Sequence[Hashable]) -> Effects:
         """The equations of some of them."""
-        root = np.ones(self.nobs) if self.whitener is None else self.whitener
-        return Effects([self.factors[name].codes for name in names], root)
+        if tuple(names) not in self._effects:
+            root = np.ones(self.nobs) if self.whitener is None else self.whitener
+            self._effects[tuple(names)] = Effects([self.factors[name].codes for name in names], root)
+        return self._effects[tuple(names)]
 
     @property
     def notes(self) -> list[str]:
@@ -212,7 +246,7 @@ class Fit:
     @property
     def whitened_by(self) -> str:
         """What a note calls a fit that has a whitener."""
-        return "weighted" if self.factors else type(self.model).__name__
+        return "weighted" if self.factors else self.name
 
     def _panel_units(self) -> Any:
         """Without groups, a new unit begins wherever time steps back, as statsmodels has it."""
@@ -237,12 +271,12 @@ class Fit:
 
     def clustered(self, cov_type: str, groups: Any) -> Dependence:
         """statsmodels has taken the groups in the order given, and an index says what the user meant."""
-        if isinstance(groups, list | tuple) and len(groups) == 2 and np.ndim(groups[0]):
+        if isinstance(groups, list | tuple) and 1 < len(groups) < 5 and np.ndim(groups[0]):
             by_position = self.variables([np.asarray(part) for part in groups], "groups")
         else:
             by_position = self.variables(getattr(groups, "values", groups), "groups")
         if by_position.shape[1] > 2:
-            return Unmodelled(f"cluster ({by_position.shape[1]} ways)")
+            raise too_many_ways(by_position.shape[1])
         factors = given = [Factor.of(column) for _, column in by_position.items()]
         with suppress(ValueError):  # An index that is not the fit's at all can only have been meant by position.
             if not isinstance(groups, np.ndarray):
@@ -257,3 +291,10 @@ class Fit:
             )
         ways = [Clustered(cov_type, codes=codes, labels=labels) for codes, labels in factors]
         return TwoWay.of(*ways) if ways[1:] else ways[0]
+
+
+def too_many_ways(count: int) -> NotApplicableError:
+    return NotApplicableError(
+        f"The groups have {count} columns, and clusters are supported in one way or two, not in three or more. Keep "
+        "the two factors that matter most, and leave out any that is nested in another."
+    )

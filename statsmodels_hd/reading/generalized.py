@@ -1,37 +1,22 @@
-"""The adapters of generalized linear models: their null fit's Pearson residuals and working weights."""
+"""The adapters of generalized linear models. `linearized` has the null fit that turns them into linear questions."""
 
 import copy
-import warnings
-from dataclasses import replace
-from functools import cached_property, partial
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, special
 from statsmodels.genmod import families
-from statsmodels.genmod.generalized_linear_model import GLM
 
-from ..dependence.law import Marginals
-from ..geometry.rank import norm
 from ..question.applicability import GENERALIZED
-from ..question.design import Design, NullModel
-from ..shared.memory import require
-from ..shared.messages import NotApplicableError, QuietNotes
-from ..shared.types import BoolArray, FloatArray
+from ..question.design import Design
+from ..shared.messages import NotApplicableError
+from ..shared.types import FloatArray
 from .fit import Fit
-from .null_fit import not_converged, without
-from .one_column_fits import ColumnFitter
+from .guard import Equations, are_parallel, repeats_its_objective
+from .linearized import NullFit, linearized
+from .mean_model import MeanModel
 
-# A fitted mean this close to a response at the edge of its range, relative to the mean response, has reached it.
-_AT_THE_EDGE = 1e-6
 _DISPERSION_STEPS = 10
-# The null fit has converged if the controls explain no more than this share of the norm of its residuals.
-_CONVERGED = 1e-4
-
-
-class NullFit(NamedTuple):
-    family: families.Family
-    means: FloatArray
 
 
 class GLMFit(Fit):
@@ -59,32 +44,50 @@ class GLMFit(Fit):
 
     @cached_property
     def offset(self) -> FloatArray:
-        # statsmodels holds the exposure as its logarithm.
-        parts = [getattr(self.model, name, None) for name in ("offset", "exposure")]
-        return self.on_rows(
-            sum((np.asarray(part, dtype=float) for part in parts if part is not None), 0 * self.weights)
-        )
+        total = np.zeros(len(self.model.endog))
+        for name in ("offset", "exposure"):  # statsmodels holds the exposure as its logarithm.
+            if (part := getattr(self.model, name, None)) is not None:
+                total += np.asarray(part, dtype=float)
+        return self.on_rows(total)
 
-    def null_fit(self, y: FloatArray, basis: FloatArray, offset: FloatArray, start: FloatArray | None) -> NullFit:
-        return self._irls(self.family, y, basis, offset, start)
+    @cached_property
+    def predictors(self) -> FloatArray:
+        """At the fit's own estimates."""
+        return self.offset + self.exog @ self.estimates
 
-    def _irls(
-        self, family: families.Family, y: FloatArray, basis: FloatArray, offset: FloatArray, start: FloatArray | None
-    ) -> NullFit:
-        """The means are NaN where the iteration broke down."""
-        if not basis.shape[1]:
-            return NullFit(family, family.fitted(offset))
-        # Convergence and separation are judged from the outcome.
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
-            model = GLM(y, basis, family, offset=offset, var_weights=self.on_rows(self.weights), hasconst=False)
-            try:
-                return NullFit(family, model.fit(start, atol=0, rtol=1e-13).mu)
-            except (ValueError, np.linalg.LinAlgError):
-                return NullFit(family, np.full(len(y), np.nan))
+    @cached_property
+    def mean_model(self) -> MeanModel:
+        return MeanModel(self.family, self.endog, self.on_rows(self.weights))
+
+    def _score_per_residual(self, means: FloatArray) -> FloatArray:
+        """As statsmodels has it, with no margin at the edge of the range."""
+        return self.mean_model.weights / (self.family.variance(means) * self.family.link.deriv(means))
+
+    def equations(self) -> Equations:
+        means = self.family.link.inverse(self.predictors)
+        ratios = self._score_per_residual(means)
+        return Equations(self.exog, (self.endog - means) * ratios, self.endog * ratios)
+
+    def accounts_for(self, scores: FloatArray) -> bool:
+        model, results = self.model, self.results
+        if not are_parallel(scores, model.score(np.asarray(results.params))[: len(scores)]):
+            return False
+        if results.__dict__.get("method") != "IRLS":
+            return repeats_its_objective(results)
+        # The record has the deviance of each iteration, over the scale of the one before.
+        before, last = results.fit_history["deviance"][-2:]
+        now = model.family.deviance(model.endog, model.predict(results.params), model.var_weights) / results.scale
+        return not results.converged or abs(now - last) <= 2 * abs(last - before) + 1e-6 * abs(last)
+
+    def null_fit(self, model: MeanModel, basis: FloatArray, offset: FloatArray, start: FloatArray) -> NullFit:
+        return NullFit(model, model.fitted(basis, offset, start))
 
     def linearized(self, design: Design, published: bool) -> Design:
-        return _linearized(design, self, published)
+        def null_fit(start: FloatArray) -> NullFit:
+            return self.null_fit(self.mean_model, design.controls.basis, self.offset + design.null_mean, start)
+
+        # The user's own estimate is a second place to start, for links that fail from the usual one.
+        return linearized(design, null_fit, [self.mean_model.usual_start(), self.predictors], published)
 
 
 class LogitFit(GLMFit):
@@ -100,23 +103,46 @@ class ProbitFit(GLMFit):
 
 
 class NegativeBinomialFit(GLMFit):
-    """NB1 has the means of a Poisson fit. The dispersion of NB2 is that of the null model."""
+    """The geometric distribution, whose dispersion is one. The other two forms have classes of their own."""
 
-    @cached_property
-    def family(self) -> families.Family:
-        return families.Poisson() if self.model.loglike_method == "nb1" else families.NegativeBinomial(alpha=1.0)
+    family = families.NegativeBinomial(alpha=1.0)
 
-    def null_fit(self, y: FloatArray, basis: FloatArray, offset: FloatArray, start: FloatArray | None) -> NullFit:
-        family, means = super().null_fit(y, basis, offset, start)
-        for _ in range(_DISPERSION_STEPS * (self.model.loglike_method == "nb2")):
-            if not np.isfinite(means).all():
-                break
-            before, alpha = family.alpha, _dispersion(y, means)
-            start = (np.log(means.clip(1e-300)) - offset) @ basis
-            family, means = self._irls(families.NegativeBinomial(alpha=alpha), y, basis, offset, start)
+    @classmethod
+    def for_model(cls, model: object) -> type[Fit]:
+        return {"nb1": NB1Fit, "nb2": NB2Fit}.get(model.loglike_method, cls)  # type: ignore[attr-defined]
+
+
+class NB1Fit(GLMFit):
+    """The variance is proportional to the mean, so the null model has the means of a Poisson fit."""
+
+    family = families.Poisson()
+
+    def equations(self) -> Equations:
+        alpha = float(np.asarray(self.results.params)[-1])
+        sizes = np.exp(self.predictors) / alpha
+        scores = sizes * (special.digamma(self.endog + sizes) - special.digamma(sizes) - np.log1p(alpha))
+        return Equations(self.exog, scores, self.endog / (1 + alpha))
+
+
+class NB2Fit(GLMFit):
+    """The null model has its own dispersion, which is fitted in turn with its means."""
+
+    family = families.NegativeBinomial(alpha=1.0)
+
+    def _score_per_residual(self, means: FloatArray) -> FloatArray:
+        return 1 / (1 + np.asarray(self.results.params)[-1] * means)
+
+    def null_fit(self, model: MeanModel, basis: FloatArray, offset: FloatArray, start: FloatArray) -> NullFit:
+        predictors = model.fitted(basis, offset, start)
+        for _ in range(_DISPERSION_STEPS):
+            means = np.exp(predictors)
+            before = model.family.alpha
+            alpha = _dispersion(model.y, means)
+            model = MeanModel(families.NegativeBinomial(alpha=alpha), model.y, model.weights)
+            predictors = model.fitted(basis, offset, predictors)
             if abs(alpha - before) < 1e-4 * (alpha + 1 / means.mean()):
                 break
-        return NullFit(family, means)
+        return NullFit(model, predictors)
 
 
 def _dispersion(y: FloatArray, means: FloatArray) -> float:
@@ -127,79 +153,3 @@ def _dispersion(y: FloatArray, means: FloatArray) -> float:
 
     with np.errstate(all="ignore"):  # Convergence is judged from the outcome.
         return float(np.exp(optimize.minimize_scalar(deviance, bounds=(-14, 7), method="bounded").x))
-
-
-def _linearized(design: Design, model: GLMFit, published: bool) -> Design:
-    """Fit the null model, and weight the controls and the block by the root of its working weights.
-
-    Lan, Wang and Tsai's `published` test (section 5) takes the plain residuals, and weights nothing.
-    """
-    known = model.exog @ np.asarray(model.results.params, dtype=float)[: model.exog.shape[1]]
-    basis, weights = design.controls.basis, model.on_rows(model.weights)
-    design.require_residual_df()
-    require(design.nobs * (30 + 14 * basis.shape[1]), "The fit of the null model", "Use fewer controls.")
-    # The user's own estimate is a second place to start, for links that fail from the usual one.
-    for start in (None, (known - design.null_mean) @ basis):
-        family, means = model.null_fit(design.y, basis, model.offset + design.null_mean, start)
-        if np.isfinite(means).all():
-            keep = ~_separated(design, model, means)
-            # The note on separation waits until the fit is known to have converged.
-            trial = without(replace(design, notes=QuietNotes()), ~keep)
-            linear = _weighted(trial, NullFit(family, means[keep]), weights[keep], published)
-            if norm(linear.y @ linear.controls.basis) <= _CONVERGED * norm(linear.y):
-                return replace(linear, notes=design.notes.joined(linear.notes))
-    raise not_converged("Use fewer controls, or the family's default link.")
-
-
-def _separated(design: Design, model: GLMFit, means: FloatArray) -> BoolArray:
-    """The rows whose means a direction of the controls drives to the edge of the response's range."""
-    y, basis = design.y, design.controls.basis
-    edge = (y == 0) | ((y == 1) & isinstance(model.family, families.Binomial))
-    reached = edge & (np.abs(y - means) <= _AT_THE_EDGE * (np.abs(y).mean() or 1.0))
-    if reached.all():
-        return reached
-    if norm(y - means) <= 1e-11 * norm(y):
-        raise NotApplicableError(
-            f"The controls fit the response {design.response!r} perfectly, so nothing is left to explain. Check that "
-            "the response is not among the controls."
-        )
-    # A mean can be extreme at a finite estimate too. Then the other rows still determine every coefficient.
-    if reached.any() and np.linalg.matrix_rank(basis[~reached], tol=1e-8) < basis.shape[1]:
-        return reached
-    return np.zeros_like(reached)
-
-
-def _weighted(design: Design, null: NullFit, weights: FloatArray, published: bool) -> Design:
-    family, means = null
-    precision = np.sqrt(weights / family.variance(means))
-    root = precision / family.link.deriv(means)
-    if published:
-        if np.ptp(root * precision) > 1e-6 * np.abs(root * precision).max():
-            raise NotApplicableError(
-                "calibration='asymptotic' covers only a family's canonical link, without weights or unequal numbers "
-                "of trials. Use calibration='wild'."
-            )
-        precision = root = np.ones(len(means))
-    largest = float(np.abs(root).max())
-    root, steps = root / largest, design.model.marginals.steps
-    marginals = Marginals(None if steps is None else steps * precision, means)
-    y, controls = (design.y - means) * precision, design.controls.weighted(root)
-    # A fitted predictor has the variance φh / w, and the inverse link's curvature turns that into a bias of its mean.
-    dispersion = 1.0 if isinstance(family, families.Binomial) else float(y @ y) / max(controls.df, 1)
-    with np.errstate(all="ignore"):  # A mean that is rounded to the edge of its range has no weight, and so no bias.
-        curvature = np.nan_to_num(-family.link.deriv2(means) / family.link.deriv(means), posinf=0.0, neginf=0.0)
-    bias = -dispersion * (1 - controls.diagonal) * curvature / precision / 2
-    fitter = ColumnFitter(family, design.y, weights, family.link(means), root * largest, controls.basis)
-    link = type(family.link).__name__.lower()
-    assumption, ratios = f"a mean that follows the {link} link", link in ("logit", "log", "cloglog")
-    return replace(
-        design,
-        y=y,
-        controls=controls,
-        block=replace(design.block, whitener=root),
-        model=NullModel(
-            type(family).__name__, marginals, 1 / largest, partial(np.dot, bias), fitter, assumption, ratios
-        ),
-        offset=None,
-        geometries={},
-    )

@@ -4,6 +4,7 @@ The fitted covariance within each group whitens the data, and the groups are clu
 true covariance within groups is, and a wrong working model costs only power (Liang and Zeger 1986).
 """
 
+import copy
 from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
@@ -13,12 +14,14 @@ from scipy import sparse
 from statsmodels.genmod import families
 
 from ..dependence.base import Dependence
+from ..geometry.rank import norm
 from ..question.design import Design
 from ..shared.memory import require
 from ..shared.messages import NotApplicableError
 from ..shared.types import FloatArray, IntArray
 from .fit import Fit
 from .generalized import GLMFit
+from .guard import Equations
 
 
 class _Grouped(Fit):
@@ -44,6 +47,12 @@ class _Grouped(Fit):
 
 
 class MixedFit(_Grouped):
+    why_not_reproduced = (
+        "It may have had a penalty (fe_pen), or its arrays may have been changed since. statsmodels also loses the "
+        "estimates when the random effects' covariance is singular: then refit with another method=, such as "
+        "'powell', or fit OLS with cov_type='cluster'."
+    )
+
     @cached_property
     def whitener(self) -> FloatArray:
         model, results = self.model, self.results
@@ -62,12 +71,37 @@ class MixedFit(_Grouped):
 
 
 class _EstimatingEquations(_Grouped):
+    why_not_reproduced = (
+        "Its cov_struct may have served another fit since, or its arrays may have been changed. Fit the model again, "
+        "with a cov_struct of its own."
+    )
+
     def check(self) -> None:
         super().check()
         if self.model.constraint is not None:
             raise TypeError("A constrained fit is not supported. Write the constraint into the design, and use .fit().")
         if self.model.weights is not None and not (np.asarray(self.model.weights) > 0).all():
             raise ValueError("The weights of a GEE must be positive. Drop the other rows and fit again.")
+        if self.decorrelating is not None and any(np.ptp(self.weights[rows]) for rows in self._rows):
+            raise NotApplicableError(
+                "This GEE has weights that vary within groups, beside a working correlation. statsmodels' equations "
+                "are then those of no weighted regression, and weights for dropout no longer remove its bias. Refit "
+                "with cov_struct=sm.cov_struct.Independence(), whose standard errors still allow for the groups."
+            )
+
+    @cached_property
+    def _rows(self) -> list[IntArray]:
+        return [np.asarray(self.model.group_indices[label]) for label in self.model.group_labels]
+
+    @cached_property
+    def _working_covariance(self) -> Any:
+        """The fit's cov_struct as it was in the last step. A later fit may have changed the user's object."""
+        structure = copy.copy(self.results.cov_struct)
+        if structure.model is not self.model:
+            structure.initialize(self.model)
+        if steps := self.results.fit_history["dep_params"]:
+            structure.dep_params = steps[-1]
+        return structure
 
     @cached_property
     def weights(self) -> FloatArray:
@@ -80,16 +114,15 @@ class _EstimatingEquations(_Grouped):
     @cached_property
     def decorrelating(self) -> sparse.csr_array | None:
         """The inverse root of the working correlation, unless that is the identity."""
-        model, means = self.model, np.asarray(self.results.fittedvalues)
-        rows = [np.asarray(model.group_indices[label]) for label in model.group_labels]
-
-        def correlation(group: int) -> FloatArray:
-            matrix = self.results.cov_struct.covariance_matrix(means[rows[group]], group)[0]
-            return matrix / np.sqrt(np.outer(np.diag(matrix), np.diag(matrix)))
-
         if type(self.results.cov_struct).__name__ == "Independence":
             return None
-        return self._inverse_root(rows, map(correlation, range(len(rows))))
+        means = self.model.family.link.inverse(self.offset + self.exog @ self.estimates)
+
+        def correlation(group: int) -> FloatArray:
+            matrix = self._working_covariance.covariance_matrix(means[self._rows[group]], group)[0]
+            return matrix / np.sqrt(np.outer(np.diag(matrix), np.diag(matrix)))
+
+        return self._inverse_root(self._rows, map(correlation, range(len(self._rows))))
 
 
 class LinearGEEFit(_EstimatingEquations):
@@ -101,7 +134,7 @@ class LinearGEEFit(_EstimatingEquations):
     def whitener(self) -> FloatArray | None:
         roots = np.sqrt(self.weights)
         if self.decorrelating is None:
-            return roots if np.ptp(roots) else None
+            return None if self.model.weights is None else roots
         return sparse.csr_array(self.decorrelating * roots)
 
 
@@ -113,6 +146,19 @@ class GEEFit(_EstimatingEquations, GLMFit):
         family = model.family
         linear = isinstance(family, families.Gaussian) and isinstance(family.link, families.links.Identity)
         return LinearGEEFit if linear else cls
+
+    def equations(self) -> Equations:
+        means = self.family.link.inverse(self.predictors)
+        deviations = np.sqrt(self.family.variance(means))
+        pearson = np.column_stack([self.endog - means, self.endog]) * (self.weights / deviations)[:, None]
+        if self.decorrelating is not None:
+            pearson = self.decorrelating @ (self.decorrelating @ pearson)
+        scores, response = pearson.T / (deviations * self.family.link.deriv(means))
+        return Equations(self.exog, scores, response)
+
+    def accounts_for(self, scores: FloatArray) -> bool:
+        """The fit records the norm of its scores before its last step."""
+        return not self.results.converged or norm(scores) <= 2 * self.results.score_norm
 
     def linearized(self, design: Design, published: bool) -> Design:
         linear = super().linearized(design, published)

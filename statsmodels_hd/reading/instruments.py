@@ -1,6 +1,7 @@
 """The arguments of `iv_ci`: the endogenous regressor, and instruments that may be a factor of many levels."""
 
 import re
+from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
@@ -25,10 +26,11 @@ from .outside import read_block
 from .request import Request
 
 
-def read_instrumented(request: Request, endogenous: Selection, instruments: BlockLike | None) -> Instrumented:
+def read_instrumented(request: Request, endogenous: Selection, instruments: BlockLike | Columns | None) -> Instrumented:
     fit = request.fit
     endogenous = fit.endogenous if endogenous is None else endogenous
-    instruments = fit.instruments if instruments is None else instruments
+    if instruments is None and fit.instruments is not None:
+        instruments = Columns(Block(fit.instruments.to_numpy(dtype=float)), fit.instruments.columns)
     if endogenous is None or instruments is None:
         raise TypeError("iv_ci needs the endogenous regressor and its instruments, as in iv_ci('educ', 'near + age').")
     found = request.model.find(endogenous, "endogenous")
@@ -50,8 +52,7 @@ def read_instrumented(request: Request, endogenous: Selection, instruments: Bloc
 def _warn_of_endogenous_controls(request: Request, position: int) -> None:
     """Its square, its interactions and the other levels of its factor are as endogenous as the regressor is."""
     fit = request.fit
-    known = set(() if fit.rows.columns is None else fit.rows.columns)
-    sources = {column: mentioned(term) & known for term, columns in fit.terms.items() for column in columns}
+    sources = {column: _variables(term, fit) for term, columns in fit.terms.items() for column in columns}
     own = sources.pop(fit.names[position], {fit.names[position]})
     if own and (built := [column for column, names in sources.items() if own <= names]):
         request.notes.warn(
@@ -60,7 +61,13 @@ def _warn_of_endogenous_controls(request: Request, position: int) -> None:
         )
 
 
-def _read(fit: Fit, instruments: BlockLike) -> tuple[Columns, IntArray | None]:
+def _variables(term: str, fit: Fit) -> set[Hashable]:
+    """Where the fit has not kept its data, they are told from functions and modules by what follows them."""
+    known = re.findall(r"\w+\b(?![.(])", term) if fit.rows.columns is None else fit.rows.columns
+    return {name for name in mentioned(term) if name in known}
+
+
+def _read(fit: Fit, instruments: BlockLike | Columns) -> tuple[Columns, IntArray | None]:
     """The block, and its codes if it is one factor. The dummies of such a factor are never dense."""
     if (labels := _labels(fit, instruments)) is not None:
         codes, levels = Factor.of(labels)
@@ -76,7 +83,7 @@ def _read(fit: Fit, instruments: BlockLike) -> tuple[Columns, IntArray | None]:
     return columns, None
 
 
-def _labels(fit: Fit, instruments: BlockLike) -> pd.Series | None:
+def _labels(fit: Fit, instruments: BlockLike | Columns) -> pd.Series | None:
     """The labels of one factor: C(name), or a column of categories or text."""
     if isinstance(instruments, str):
         term = re.fullmatch(r"\s*(?:C\((\w+)\)|(\w+))\s*", instruments)

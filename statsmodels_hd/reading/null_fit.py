@@ -36,7 +36,7 @@ def maximize(loss: Loss, size: int, way_out: str) -> Maximum:
     coefficients = np.zeros(size)
     with np.errstate(all="ignore"):
         value, gradient, hessian = loss(coefficients)
-    if not np.isfinite(hessian).all():
+    if not (np.isfinite(value) and np.isfinite(hessian).all()):
         raise not_converged("The offset or the null value is so large that the likelihood overflows. Check its units.")
     # In these coordinates the information starts as the identity. Directions that have none are aliased.
     values, vectors = np.linalg.eigh(hessian)
@@ -47,7 +47,8 @@ def maximize(loss: Loss, size: int, way_out: str) -> Maximum:
             values, vectors = np.linalg.eigh(axes.T @ hessian @ axes)
             step = axes @ vectors @ (gradient @ axes @ vectors / values.clip(1e-15))
             if step @ gradient < _DECREMENT:
-                return Maximum(coefficients, bool(values.min(initial=1.0) < IMPOSSIBLE / 10))
+                separated = bool(values.min(initial=1.0) < IMPOSSIBLE / 10)
+                return Maximum(coefficients if separated else coefficients - step, separated)
             for length in 0.5 ** np.arange(40):
                 found = loss(coefficients - length * step)
                 if found[0] <= value + 1e-13 * abs(value) and np.isfinite(found[2]).all():

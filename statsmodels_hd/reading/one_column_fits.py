@@ -6,12 +6,12 @@ Fisher scoring runs on all columns at once, from the null fit. One step alone fa
 from dataclasses import dataclass
 
 import numpy as np
-from statsmodels.genmod import families
 
 from ..geometry.rank import row_products
 from ..question.design import OneColumnFits
 from ..shared.memory import batches
-from ..shared.types import TINY, FloatArray
+from ..shared.types import FloatArray
+from .mean_model import MeanModel
 
 # The first steps keep the null fit's information on the controls, which costs nothing and settles the weak columns.
 _CHEAP_STEPS, _MOST_STEPS = 5, 40
@@ -26,19 +26,10 @@ _FIRST_REACH = 3.0
 class ColumnFitter:
     """`basis` spans the controls and is orthonormal under the null fit's working weights, whose roots are `root`."""
 
-    family: families.Family
-    y: FloatArray
-    weights: FloatArray
+    model: MeanModel
     predictor: FloatArray
     root: FloatArray
     basis: FloatArray
-
-    def _scores(self, predictors: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Each row's score and information for its linear predictor."""
-        means = self.family.link.inverse(predictors)
-        slopes = self.family.link.inverse_deriv(predictors)
-        ratios = self.weights * slopes / np.maximum(self.family.variance(means), TINY)
-        return (self.y - means) * ratios, slopes * ratios
 
     def __call__(self, columns: FloatArray) -> OneColumnFits:
         """A few columns at a time, so that the many passes over them stay within the processor's cache."""
@@ -47,7 +38,7 @@ class ColumnFitter:
 
     def _fit(self, columns: FloatArray) -> OneColumnFits:
         x, basis = np.ascontiguousarray(columns.T) / self.root, self.basis / self.root[:, None]
-        first = x @ self._scores(self.predictor)[0]
+        first = x @ self.model.at(self.predictor)[0]
         reaches = np.full(len(x), _FIRST_REACH)
         slopes = first / np.maximum(np.abs(first) * np.abs(x).max(axis=1) / reaches, 1)
         last = slopes.copy()
@@ -57,7 +48,7 @@ class ColumnFitter:
             for step in range(_MOST_STEPS):
                 if not len(active):
                     break
-                own, (scores, information) = x[active], self._scores(predictors[active])
+                own, (scores, information) = x[active], self.model.at(predictors[active])
                 # The column after the controls, and the controls' own step, at the present weights.
                 sums: FloatArray = np.stack([(own * information) @ basis, scores @ basis], axis=2)
                 sums = sums if step < _CHEAP_STEPS else _solved(information, basis, sums)

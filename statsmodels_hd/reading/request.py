@@ -47,7 +47,7 @@ class Request:
         self.notes, self.published = Notes(fit.notes), calibration == "asymptotic"
         if method is not None:
             insisted = calibration not in ("auto", "robust")
-            applicability.check(method, fit.kind, type(fit.model).__name__, fit.dependence, self.notes, insisted)
+            applicability.check(method, fit.kind, fit.name, fit.dependence, self.notes, insisted)
         self.model = Columns(Block(fit.exog), fit.names, fit.terms, positions=np.arange(len(fit.names)))
         self.constant = constant_columns(fit.exog)
         self.has_level = bool(fit.factors or fit.has_baseline)

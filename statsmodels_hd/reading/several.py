@@ -13,6 +13,7 @@ from ..shared.memory import require
 from ..shared.messages import NotApplicableError, listing, plural
 from ..shared.types import FloatArray
 from .fit import Fit
+from .guard import Equations, are_parallel, repeats_its_objective
 from .null_fit import IMPOSSIBLE, maximize, without
 
 
@@ -32,6 +33,10 @@ class SeveralFit(Fit):
     @property
     def response(self) -> str:
         return listing(self.model.endog_names, 4)
+
+    def equations(self) -> Equations:
+        responses = np.asarray(self.model.endog, dtype=float)
+        return Equations(self.exog, responses - self.exog @ self.estimates, responses)
 
     def linearized(self, design: Design, published: bool) -> Design:
         columns = np.array(self.model.endog, dtype=float).T
@@ -58,6 +63,15 @@ class MultinomialFit(Fit):
             raise ValueError("Each row of the response must name exactly one class. Give a label for each row.")
         used = np.flatnonzero(indicators.any(axis=0))
         return [self.model._ynames_map[at] for at in used], indicators[:, used]
+
+    def equations(self) -> Equations:
+        indicators = np.asarray(self.model.wendog, dtype=float)
+        chances = special.softmax(np.pad(self.exog @ self.estimates, ((0, 0), (1, 0))), axis=1)
+        return Equations(self.exog, (indicators - chances)[:, 1:], indicators)
+
+    def accounts_for(self, scores: FloatArray) -> bool:
+        theirs = self.model.score(self.estimates)
+        return are_parallel(scores.ravel(order="F"), theirs) and repeats_its_objective(self.results)
 
     def linearized(self, design: Design, published: bool) -> Design:
         if design.offset is not None:

@@ -1,5 +1,6 @@
 """The data and the formula that a model was made from. statsmodels keeps only a reference to the data."""
 
+import re
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -15,7 +16,12 @@ from ..data.frames import Labels, Variables, is_table, labels_of, to_pandas
 from ..data.rows import Rows, match_rows
 from ..data.terms import mentioned, parse
 from ..shared.messages import listing
-from ..shared.types import IntArray
+from ..shared.types import BoolArray, IntArray
+
+_KEPT_BY_MIXEDLM = (
+    "With missing='drop', MixedLM keeps only the formula's columns and the complete rows. Drop the missing rows before "
+    "the fit, or pass the values themselves."
+)
 
 
 class Source:
@@ -30,21 +36,47 @@ class Source:
         self.by_formulaic = self.formula is not None and type(self._spec).__module__.startswith("formulaic")
         # The columns that `.` passes over.
         self.taken: Sequence[Hashable] = self._stored.get("taken", ())
+        # What the library has not kept of the user's data, if anything, and the way out.
+        self.partial = _KEPT_BY_MIXEDLM if self._cut_by_mixedlm() else ""
+
+    def _cut_by_mixedlm(self) -> bool:
+        """It leaves the columns that its formulas name, sorted, and no record of having done so."""
+        if not hasattr(self.model, "exog_vc") or self.formula is None or not isinstance(self.data, pd.DataFrame):
+            return False
+        random = [*self.model.data.exog_re_names, *(name for each in self.model.exog_vc.colnames for name in each[0])]
+        tokens = set(re.findall(r"\w+", " ".join([self.formula, *random])))
+        return list(self.data.columns) == sorted(tokens & set(self.data.columns))
+
+    @cached_property
+    def labels(self) -> Labels:
+        if self.model.data.row_labels is None:
+            return Labels.NONE
+        numbered = self._stored.get("numbered", self.formula is not None and labels_of(self.data) is not Labels.OWN)
+        return Labels.NUMBERS if numbered else Labels.OWN
 
     @cached_property
     def rows(self) -> Rows:
-        data = self.model.data
-        dropped = np.asarray(getattr(data, "missing_row_idx", []), dtype=int)
-        kept = np.ones(len(self.model.endog) + len(dropped), dtype=bool)
-        kept[dropped] = False
-        if data.row_labels is None:
+        labels, kept = self.model.data.row_labels, self._kept()
+        if self.labels is Labels.NONE:
             return Rows(kept, pd.Index(np.flatnonzero(kept)), Labels.NONE)
-        index = data.row_labels if isinstance(data.row_labels, pd.Index) else pd.Index(data.row_labels)
-        numbered = self._stored.get("numbered", self.formula is not None and labels_of(self.data) is not Labels.OWN)
-        rows = Rows(kept, index, Labels.NUMBERS if numbered else Labels.OWN)
+        rows = Rows(kept, labels if isinstance(labels, pd.Index) else pd.Index(labels), self.labels)
         if self._variables is None:
             return rows
         return replace(rows, columns=self._variables.frame.columns if self.formula else None, data=self._frame)
+
+    def _kept(self) -> BoolArray:
+        """Which of the rows that the model was given it kept."""
+        count, dropped = len(self.model.endog), np.asarray(getattr(self.model.data, "missing_row_idx", []), dtype=int)
+        if not len(dropped) and self.formula and self._variables is not None and len(self._variables.frame) > count:
+            # GEE does not record the rows that its formula dropped.
+            with suppress(Exception):  # The formula's own functions may be out of reach by now.
+                sides = pd.concat([self._evaluated(self._variables, side) for side in (0, 1)], axis=1)
+                complete = sides.notna().all(axis=1).to_numpy()
+                if self._variables.frame.index[complete].equals(self.model.data.row_labels):
+                    return complete
+        kept = np.ones(count + len(dropped), dtype=bool)
+        kept[dropped] = False
+        return kept
 
     @cached_property
     def _variables(self) -> Variables | None:
@@ -98,7 +130,7 @@ class Source:
         if self.formula is None:
             return None
         if self.by_formulaic:
-            return with_formulaic(self.formula, variables, self.namespace)[side]
+            return self.with_formulaic(self.formula, variables, self.namespace)[side]
         description = parse(self.formula, variables.names, self.taken)
         built = Side(description.rhs_termlist if side else description.lhs_termlist, variables, self.namespace)
         return pd.DataFrame(built.build(variables), columns=built.names, copy=False)
@@ -123,13 +155,12 @@ class Source:
         names = list(spec.column_names)
         return {str(term): names[span] for term, span in spans.items()}
 
+    def with_formulaic(
+        self, formula: str, variables: Variables, namespace: dict[str, object]
+    ) -> tuple[pd.DataFrame, pd.DataFrame, dict[object, slice]]:
+        """Both sides as the library has formulaic build them, with NaN in the rows that it drops, and the terms."""
+        from statsmodels.formula._manager import FormulaManager
 
-def with_formulaic(
-    formula: str, variables: Variables, namespace: dict[str, object]
-) -> tuple[pd.DataFrame, pd.DataFrame, dict[object, slice]]:
-    """Both sides as statsmodels has formulaic build them, with NaN in the rows that it drops, and the terms' spans."""
-    from statsmodels.formula._manager import FormulaManager
-
-    manager, frame = FormulaManager("formulaic"), variables.frame.reset_index(drop=True)
-    left, right = manager.get_matrices(formula, frame, eval_env=namespace, na_action="drop")
-    return left.reindex(frame.index), right.reindex(frame.index), manager.spec.term_slices
+        manager, frame = FormulaManager("formulaic"), variables.frame.reset_index(drop=True)
+        left, right = manager.get_matrices(formula, frame, eval_env=namespace, na_action="drop")
+        return left.reindex(frame.index), right.reindex(frame.index), manager.spec.term_slices

@@ -1,13 +1,13 @@
 """The adapter of Cox's model: the martingale residuals of its null fit."""
 
-import warnings
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 from statsmodels.genmod import families
-from statsmodels.genmod.generalized_linear_model import GLM
 
 from ..data.labels import Factor
 from ..dependence.base import Dependence
@@ -21,6 +21,8 @@ from ..question.design import Design, NullModel
 from ..shared.messages import NotApplicableError, plural
 from ..shared.types import FloatArray, IntArray
 from .fit import Fit
+from .guard import Equations, are_parallel
+from .mean_model import MeanModel
 from .null_fit import IMPOSSIBLE, maximize, without
 from .risk_sets import RiskSets
 
@@ -43,8 +45,39 @@ class CoxFit(Fit):
 
     @cached_property
     def dependence(self) -> Dependence:
-        groups = getattr(self.results, "groups", self.model.groups)
+        groups = self.results.groups if hasattr(self.results, "groups") else self._groups_before_0_15()
         return self.independent() if groups is None else self.clustered("cluster", groups)
+
+    def _groups_before_0_15(self) -> Any:
+        """Only the model has them, and each fit replaces them. The fit's covariance tells whether they are its own."""
+        model, covariance = self.model, np.asarray(self.results.cov_params())
+        if not np.isfinite(covariance).all():
+            return model.groups
+
+        def is_the_fits(candidate: FloatArray) -> bool:
+            return bool(np.allclose(np.diag(candidate), np.diag(covariance), rtol=1e-4, atol=0))
+
+        if is_the_fits(np.linalg.inv(-model.hessian(self.estimates))):
+            return None
+        if model.groups is None or not is_the_fits(model.robust_covariance(self.estimates)):
+            raise NotApplicableError(
+                "This fit's groups are lost: statsmodels 0.14 keeps them in the model, which has been fitted again "
+                "with other groups or none. Make a new model for each fit."
+            )
+        return model.groups
+
+    @cached_property
+    def offset(self) -> FloatArray:
+        return np.zeros(self.nobs) if self.model.offset is None else np.asarray(self.model.offset, dtype=float)
+
+    def equations(self) -> Equations:
+        sets = self.risk_sets(np.arange(self.nobs))
+        resid = sets.events - sets.hazards(self.offset + self.exog @ self.estimates)
+        return Equations(self.exog, resid, 1.0 * sets.events)
+
+    def accounts_for(self, scores: FloatArray) -> bool:
+        """statsmodels computes them from its own sorted copy of the data."""
+        return are_parallel(scores, self.model.score(self.estimates))
 
     def risk_sets(self, rows: IntArray) -> RiskSets:
         model = self.model
@@ -57,7 +90,7 @@ class CoxFit(Fit):
     def linearized(self, design: Design, published: bool) -> Design:
         design.require_residual_df()
         rows = np.arange(self.nobs)
-        offset = design.null_mean + (0.0 if self.model.offset is None else np.asarray(self.model.offset, dtype=float))
+        offset = design.null_mean + self.offset
         sets, predictor, resid, separated = self._null_fit(design, rows, offset)
         if separated and (perfect := np.abs(resid) < IMPOSSIBLE).any():
             design, rows = without(design, perfect), rows[~perfect]
@@ -103,10 +136,9 @@ def _chances(events: np.ndarray, predictor: FloatArray) -> FloatArray:
     """The variance of each residual, which is the chance of an event. A row's own hazard would tell its outcome."""
     if events.all() or np.ptp(predictor) < 1e-9:
         return np.full(len(events), events.mean())
-    columns = np.column_stack([np.ones(len(events)), (predictor - predictor.mean()) / predictor.std()])
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        chances = GLM(1.0 * events, columns, families.Binomial()).fit().mu
+    basis = Residualizer.from_columns(predictor[:, None], np.ones(len(events))).basis
+    logit = MeanModel(families.Binomial(), 1.0 * events, np.ones(len(events)))
+    chances = special.expit(logit.fitted(basis, np.zeros(len(events)), logit.usual_start()))
     return np.maximum(chances, events.mean() / 20)
 
 

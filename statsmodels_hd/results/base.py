@@ -12,7 +12,7 @@ from ..shared.types import FloatArray
 from .tables import Report, Table, cell, pvalue_cell
 
 # Stored with every pickle. Raise it with any change to what results hold, and migrate in __setstate__.
-FORMAT = 4
+FORMAT = 5
 
 
 class Storable:
@@ -55,6 +55,9 @@ class HDResult(Storable, ContrastResults):
         What was left out, and anything else that bears on the answer.
     details : dict
         Further quantities of the method, by name.
+    absorbed, n_clusters : tuple
+        The fit's absorbed factors, and the number of its clusters in each way. Results stored before release 0.4 have
+        None for the first.
     """
 
     title: str
@@ -69,6 +72,8 @@ class HDResult(Storable, ContrastResults):
     context: dict[str, object]
     notes: list[str]
     details: dict[str, float] = field(default_factory=dict)
+    absorbed: tuple[str, ...] | None = None
+    n_clusters: tuple[int, ...] = ()
 
     # The rest of the interface of ContrastResults. No single named distribution stands behind these results.
     dist: ClassVar[None] = None

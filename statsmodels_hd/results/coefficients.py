@@ -14,6 +14,8 @@ from ..shared.types import TINY, FloatArray
 from .base import HDResult
 from .tables import Report, Table, pvalue_cell
 
+NOT_RATIOS = "Under this model's link the exponentials are not ratios. Fit a logit or a log link for those."
+
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class CoefficientsResult(HDResult):
@@ -78,7 +80,7 @@ class CoefficientsResult(HDResult):
         columns |= dict(zip(("lower", "upper"), self.conf_int(alpha).T, strict=True))
         if check_flag(exponentiate, "exponentiate"):
             if not self.gives_ratios:
-                warn("Under this model's link the exponentials are not ratios. Fit a logit or a log link for those.")
+                warn(NOT_RATIOS)
             with np.errstate(over="ignore"):
                 columns |= {name: np.exp(columns[name]) for name in ("estimate", "lower", "upper")}
             del columns["sd"]

@@ -1,52 +1,19 @@
 """The table of `summary_col`."""
 
-import math
-import re
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Mapping, Sequence
 
-import numpy as np
 import pandas as pd
 
+from ..shared.messages import Remark, warn
 from .base import HDResult, Storable
-from .coefficients import CoefficientsResult
-from .instruments import IVResult
-from .intervals import BetaRegion, HDIntervalResult
+from .cells import Estimate, Style, below, decimals_of, estimates_of, figure, single_cell, stars
+from .coefficients import NOT_RATIOS
 from .routine import is_routine
 from .tables import Footnotes, Report, Table, cell
 
 # A row is known by its label, and by whether it is the interval under an estimate.
 Row = tuple[str, bool]
-
-_TESTS = {"score": "Variance: score", "cvt": "Variance: CVT", "alrt": "Variance: ALRT", "adaptive": "Global test"}
-_TESTS["dette-munk"] = "Variance: Dette-Munk"
-
-
-def _label(result: HDResult) -> str:
-    return result.title if result.title.startswith("Sequential") else _TESTS.get(result.method, result.title)
-
-
-def _factors(label: str) -> tuple[str, ...]:
-    """What stays of the name of an interaction when its factors change places. Brackets may hold colons."""
-    return tuple(sorted(re.findall(r"(?:\[[^\]]*\]|\([^)]*\)|[^:])+", label)))
-
-
-class Style(NamedTuple):
-    digits: int
-    cell: str = "ci"
-    stars: bool = False
-
-
-def _decimals(columns: Iterable[Sequence[HDResult]], digits: int) -> dict[tuple[str, ...], int]:
-    """For each coefficient, the decimals that give it, or its standard error, so many digits in every column."""
-    smallest: dict[tuple[str, ...], float] = {}
-    for result in (each for results in columns for each in results if isinstance(each, CoefficientsResult)):
-        sizes = np.nan_to_num(np.abs([result.effect, result.sd]), posinf=0.0).max(axis=0)
-        for label, size in zip(result.c_names, sizes.tolist(), strict=True):
-            smallest[_factors(label)] = min(smallest.get(_factors(label), math.inf), size or math.inf)
-    return {
-        key: max(digits - 1 - math.floor(math.log10(size)), 0) for key, size in smallest.items() if 1e-5 < size < 1e9
-    }
 
 
 class SideBySide(Storable, Report):
@@ -61,39 +28,10 @@ class SideBySide(Storable, Report):
         notes: bool,
         style: Style | None = None,
     ) -> None:
-        footnotes, cells, style, decimals = Footnotes(), [], style or Style(digits), _decimals(columns.values(), digits)
-        spellings: dict[tuple[str, ...], str] = {}
-        for name, results in columns.items():
-            found: dict[Row, str] = {}
-            for result in results:
-                marks = footnotes.marks([note for note in result.notes if notes and not is_routine(note)])
-                for (label, below), text in _cells(result, alpha, style, decimals):
-                    # Two names of one column are different things, such as the variants A:G and G:A.
-                    spelling = spellings.setdefault(_factors(label), label)
-                    label = label if spelling in getattr(result, "c_names", ()) else spelling
-                    if (label, below) in found:
-                        raise ValueError(
-                            f"The column {name!r} has two results for {label!r}. Give each its own column."
-                        )
-                    found[label, below] = text if below else f"{text} {marks}".strip()
-            cells.append(found)
-        rows = [
-            [("" if below else label), *(found.get((label, below), "") for found in cells)]
-            for label, below in dict.fromkeys(row for found in cells for row in found)
-        ]
-        rows.append(
-            [
-                "Observations",
-                *("/".join(map(str, dict.fromkeys(r.nobs for r in results))) for results in columns.values()),
-            ]
-        )
-        super().__init__(title, [Table(rows, ["", *map(str, columns)], aligned=True)], list(footnotes))
-        if any(below for found in cells for _, below in found):
-            level = f"{100 * (1 - alpha):.6g}% confidence intervals are in brackets"
-            self.extra_txt = (
-                f"{level if style.cell == 'ci' else 'Standard errors are in parentheses'} under the estimates."
-            )
-            self.extra_txt += "\n* p < 0.1, ** p < 0.05, *** p < 0.01." * style.stars
+        layout = _Layout(columns, alpha, style or Style(digits), notes)
+        rows = [*layout.figures(), *_samples(list(columns.values()))]
+        super().__init__(title, [Table(rows, ["", *map(str, columns)], aligned=True)], list(layout.footnotes))
+        self.extra_txt = "\n".join(layout.legend()) or None
 
     def summary_frame(self) -> pd.DataFrame:
         """The cells, as text."""
@@ -101,37 +39,101 @@ class SideBySide(Storable, Report):
         return pd.DataFrame([row[1:] for row in table.rows], [row[0] for row in table.rows], table.all_rows[0][1:])
 
 
-def _cells(
-    result: HDResult, alpha: float, style: Style, decimals: Mapping[tuple[str, ...], int]
-) -> Iterator[tuple[Row, str]]:
-    digits = style.digits
+class _Layout:
+    def __init__(self, columns: Mapping[Hashable, Sequence[HDResult]], alpha: float, style: Style, notes: bool) -> None:
+        self.alpha, self.style, self.notes, self.footnotes = alpha, style, notes, Footnotes()
+        self.columns = {
+            name: [(result, estimates_of(result, alpha, style)) for result in results]
+            for name, results in columns.items()
+        }
+        # Every estimate, with the heading of its column.
+        self.estimates = [(name, each) for name, parts in self.columns.items() for _, own in parts for each in own]
+        self.rows: dict[tuple[str, ...], list[Estimate]] = defaultdict(list)
+        for _, estimate in self.estimates:
+            self.rows[estimate.row].append(estimate)
+        if style.exponentiate and not all(getattr(r, "gives_ratios", True) for each in columns.values() for r in each):
+            warn(NOT_RATIOS)
 
-    def text(value: float, places: int | None) -> str:
-        return cell(value, digits) if places is None or not math.isfinite(value) else f"{value:.{places}f}"
+    def figures(self) -> list[list[str]]:
+        cells = [self._column(name) for name in self.columns]
+        return [
+            ["" if is_below else label, *(found.get((label, is_below), "") for found in cells)]
+            for label, is_below in dict.fromkeys(row for found in cells for row in found)
+        ]
 
-    def stars(pvalue: float) -> str:
-        return "*" * style.stars * int(sum(pvalue < at for at in (0.1, 0.05, 0.01)))
+    def _column(self, name: Hashable) -> dict[Row, str]:
+        found: dict[Row, str] = {}
+        for result, estimates in self.columns[name]:
+            for row, text in self._cells(result, estimates):
+                if row in found:
+                    raise ValueError(f"The column {name!r} has two results for {row[0]!r}. Give each its own column.")
+                found[row] = text.strip()
+        return found
 
-    if isinstance(result, CoefficientsResult | HDIntervalResult):
-        tested = isinstance(result, CoefficientsResult)
-        labels, pvalues = (result.c_names, np.ravel(result.pvalue)) if tested else ([result.title], np.ones(1))
-        for label, estimate, sd, p, bounds in zip(
-            labels, result.effect, result.sd, pvalues, result.conf_int(alpha), strict=True
-        ):
-            places = decimals.get(_factors(label)) if tested else None
-            yield (label, False), text(estimate, places) + stars(p)
-            below = (
-                "[{}, {}]".format(*(text(x, places) for x in bounds)) if style.cell == "ci" else f"({text(sd, places)})"
-            )
-            yield (label, True), "" if np.isnan(bounds).all() else below
-    elif isinstance(result, IVResult):
-        yield (result.name, False), cell(result.estimate, digits) + stars(result.pvalue)
-        yield (result.name, True), result.shown_set(alpha, digits)
-    elif isinstance(result, BetaRegion):
-        yield (
-            ("Radius of the confidence region", False),
-            cell(result.summary_frame(alpha=alpha)["outer_radius"].iloc[0], digits),
-        )
-    else:
-        shown = result.shown_pvalue
-        yield (f"{_label(result)}, p-value", False), shown if shown.startswith("<") else cell(result.pvalue, digits)
+    def _cells(self, result: HDResult, estimates: list[Estimate]) -> list[tuple[Row, str]]:
+        style = self.style
+        if not estimates:
+            label, text = single_cell(result, self.alpha, style.digits)
+            return [((label, False), f"{text} {self._marks(result, None)}")]
+        cells, own_labels = [], {estimate.label for estimate in estimates}
+        for estimate in estimates:
+            row = self.rows[estimate.row]
+            # Two names in one result are different things, such as the variants A:G and G:A.
+            label = estimate.label if row[0].label in own_labels else row[0].label
+            decimals = decimals_of(row, style.digits) if estimate.is_coefficient else None
+            text = figure(estimate.value, estimate, style.digits, decimals)
+            if style.stars:
+                text += stars(estimate.pvalue)
+            marks = self._marks(result, estimate.label if len(estimates) > 1 else None)
+            cells += [((label, False), f"{text} {marks}"), ((label, True), below(estimate, style, decimals))]
+        return cells
+
+    def _marks(self, result: HDResult, coefficient: str | None) -> str:
+        """Those of the notes on the whole result, and on this one of its coefficients."""
+        notes = [note for note in result.notes if self.notes and not is_routine(note)]
+        if coefficient is not None:
+            notes = [note for note in notes if not isinstance(note, Remark) or coefficient in note.names]
+        return self.footnotes.marks([str(note) for note in notes])
+
+    def legend(self) -> list[str]:
+        """What stands under the estimates, and what the stars mean."""
+        opening = {below(estimate, self.style, None)[:1] for _, estimate in self.estimates}
+        level, lines = f"{100 * (1 - self.alpha):.6g}% confidence", []
+        if "(" in opening:
+            lines.append("Standard errors are in parentheses under the estimates.")
+        if "[" in opening and self.style.cell == "se":
+            lines.append(f"An estimate that has no standard error has its {level} set in brackets.")
+        elif "[" in opening:
+            lines.append(f"{level} intervals are in brackets under the estimates.")
+        tested = [(name, estimate) for name, estimate in self.estimates if estimate.is_coefficient]
+        if self.style.exponentiate and tested:
+            lines.append("The coefficients are exponentiated.")
+        if self.style.stars and tested:
+            lines.append(f"* p < 0.1, ** p < 0.05, *** p < 0.01, with {self._nulls(tested)} as the null value.")
+        return lines
+
+    def _nulls(self, tested: list[tuple[Hashable, Estimate]]) -> str:
+        if len(nulls := {float(estimate.null) for _, estimate in tested}) == 1:
+            return cell(nulls.pop(), 6)
+        usual = 1.0 if self.style.exponentiate else 0.0
+        others = [
+            f"{cell(float(each.null), 6)} for {each.label} in {name}" for name, each in tested if each.null != usual
+        ]
+        return f"{usual:g} (but {'; '.join(others)})"
+
+
+def _samples(columns: list[Sequence[HDResult]]) -> list[list[str]]:
+    """The rows on each column's absorbed effects, clusters and observations. Results of earlier releases lack some."""
+
+    def row(label: str, text: Callable[[HDResult], object]) -> list[str]:
+        return [label, *("/".join(filter(None, dict.fromkeys(cell(text(r)) for r in results))) for results in columns)]
+
+    def absorbs(factor: str) -> Callable[[HDResult], object]:
+        return lambda result: None if result.absorbed is None else "yes" if factor in result.absorbed else "no"
+
+    everything = [result for results in columns for result in results]
+    factors = dict.fromkeys(factor for result in everything for factor in result.absorbed or ())
+    rows = [row(f"{factor} effects", absorbs(factor)) for factor in factors]
+    if any(result.n_clusters for result in everything):
+        rows.append(row("Clusters", lambda result: " x ".join(map(str, result.n_clusters))))
+    return [*rows, row("Observations", lambda result: result.nobs)]

@@ -3,11 +3,14 @@
 import difflib
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 from typing import Any
 
 _PACKAGE = __name__.partition(".")[0]
+_held: ContextVar[dict[str, None] | None] = ContextVar("held", default=None)
 
 
 class HDWarning(UserWarning):
@@ -28,7 +31,33 @@ def calling_frame() -> tuple[FrameType, int]:
 
 def warn(message: str) -> None:
     """Issue an HDWarning that points at the user's line."""
-    warnings.warn(message, HDWarning, stacklevel=calling_frame()[1] + 1)
+    if (held := _held.get()) is not None:
+        held[message] = None
+    else:
+        warnings.warn(str(message), HDWarning, stacklevel=calling_frame()[1] + 1)
+
+
+@contextmanager
+def holding_warnings() -> Iterator[dict[str, None]]:
+    """Collects each of the block's warnings once. `warnings.catch_warnings` would change the filters of all threads."""
+    held: dict[str, None] = {}
+    token = _held.set(held)
+    try:
+        yield held
+    finally:
+        _held.reset(token)
+
+
+class Remark(str):
+    """A note on some of a result's coefficients. A table marks it on their rows alone."""
+
+    names: frozenset[str]
+
+
+def about(names: Iterable[object], message: str) -> Remark:
+    remark = Remark(message)
+    remark.names = frozenset(map(str, names))
+    return remark
 
 
 class Notes(list[str]):

@@ -73,4 +73,5 @@ def test_an_edit_in_place_that_keeps_all_sums_is_seen(rng):
     full = sm.OLS(y, x).fit()
     full.hd_global_test([1], method="f")
     full.model.exog[[1, 2]] = full.model.exog[[2, 1]]
-    assert full.hd_global_test([1], method="f").pvalue == pytest.approx(sm.OLS(y, full.model.exog).fit().pvalues[1])
+    with pytest.raises(ValueError, match="do not reproduce its estimates"):
+        full.hd_global_test([1], method="f")

@@ -46,8 +46,15 @@ def test_shuffled_groups_of_a_stock_fit(frame):
 
 
 def test_weights_are_never_ignored(frame):
-    with pytest.raises((TypeError, ValueError), match="wls|WLS"):
-        smhd.ols("y ~ age", frame, weights="age")
+    stock = smf.wls("y ~ age + x0", frame, weights=frame["age"]).fit(cov_type="HC2")
+    for weights in ("age", frame["age"].sample(frac=1, random_state=0), frame["age"].to_numpy()):
+        ours = smhd.ols("y ~ age + x0", frame, weights=weights).fit(cov_type="HC2")
+        for name in ("params", "bse", "rsquared", "llf", "fvalue", "resid", "scale"):
+            np.testing.assert_allclose(getattr(ours, name), getattr(stock, name))
+        np.testing.assert_allclose(ours.get_prediction(frame).se_mean, stock.get_prediction(frame).se_mean)
+        np.testing.assert_allclose(ours.coef_ci().conf_int(), stock.coef_ci().conf_int())
+    with pytest.raises(NotImplementedError, match="ignores the weights"):
+        ours.get_influence()
 
 
 @pytest.mark.parametrize("line", ["s\tx0\tx1\tx2", "s\tabout\tx0,1.0\tx1,1.0\tx2,1.0", "s\t\tx0\tx1\tx2\t"])

@@ -105,7 +105,7 @@ def test_gee(frame, family):
 @pytest.mark.parametrize("correlation", [np.nan, 1.0, -0.5])
 def test_a_gee_without_a_usable_working_correlation_is_refused(frame, correlation):
     working = smf.gee("y ~ x", "family", frame, cov_struct=sm.cov_struct.Exchangeable()).fit()
-    working.model.cov_struct.dep_params = correlation
+    working.fit_history["dep_params"][-1] = correlation
     with pytest.raises(ValueError, match="Check that the fit converged"):
         working.hd_global_test(add="z")
 

@@ -107,7 +107,7 @@ def test_rows_of_coefficients_with_standard_errors_and_stars(rng):
     fits = {formula: smhd.ols(formula, frame).fit() for formula in ("y ~ a", "y ~ a + b")}
     table = smhd.summary_col(fits, terms=["a", "b"], cell="se", stars=True, digits=4).summary_frame()
     found = fits["y ~ a + b"].coef_ci()
-    assert table["y ~ a + b"].tolist()[:2] == [f"{found.estimate[0]:.2f}***", f"({found.sd[0]:.2f})"]
+    assert table["y ~ a + b"].tolist()[:2] == [f"{found.estimate[0]:.3f}***", f"({found.sd[0]:.3f})"]
     assert table.loc["b", "y ~ a"] == ""
     with pytest.raises(ValueError, match="'c', which none of the fits has"):
         smhd.summary_col(fits, terms=["a", "c"])

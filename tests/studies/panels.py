@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import statsmodels_hd as smhd
-from tests.tools import covers, panel, rejects
+from tests.tools import covers, panel, rejects, respond
 
 from .engine import grid, rates
 
@@ -43,7 +43,7 @@ def components(rng, name, errors):
         noise = rng.standard_normal(len(frame))
         if errors == "match":
             noise = (noise + rng.standard_normal(len(frame))[matches]) / np.sqrt(2)
-        fit.model.endog = worker + firm + scale * noise
+        respond(fit, worker + firm + scale * noise)
         result = fit.variance_components(FACTORS)
         table, row = result.summary_frame(), {"flagged": any("poorly" in note for note in result.notes)}
         for label, truth in truths.items():
@@ -60,7 +60,7 @@ def tests(rng, name):
     worker = rng.standard_normal(frame["worker"].max() + 1)[frame["worker"]]
     fit = smhd.ols("y ~ x", frame, absorb=FACTORS).fit()
     while True:
-        fit.model.endog = worker + scale * rng.standard_normal(len(frame))
+        respond(fit, worker + scale * rng.standard_normal(len(frame)))
         yield {
             "size, default": rejects(fit.hd_global_test(["firm"], n_resamples=19, rng=rng)),
             "size, F": rejects(fit.hd_global_test(["firm"], method="f")),

@@ -7,7 +7,7 @@ from scipy import special
 import statsmodels_hd as smhd
 from statsmodels_hd.geometry.residualizer import Residualizer
 from tests import datasets
-from tests.tools import fit, rejects, series, with_intercept
+from tests.tools import fit, rejects, respond, series, with_intercept
 
 from .engine import grid, rates
 
@@ -28,6 +28,7 @@ def kinship(rng, sample, h2):
         model.endog = model.kinship.vectors @ (np.sqrt(model.kinship.variances(h2)) * rng.standard_normal(n))
         model.h2 = model.kinship.reml(level.remove(model.endog), level)
         model.cholsigmainv = model.kinship.matrix(model.kinship.variances(model.h2) ** -0.5)
+        respond(fitted, model.endog)
         block, options = markers[:, rng.choice(markers.shape[1], 100, replace=False)], {"n_resamples": 99, "rng": rng}
         scan = fitted.hd_set_test({k: range(10 * k, 10 * k + 10) for k in range(10)}, add=block, rng=rng)
         yield {
@@ -69,7 +70,7 @@ def pre_trends(rng, autocorrelation, departure):
     signal = events[:, :8] @ shape * (1.1 if departure == "trend" else 1.4 - 0.9 * autocorrelation)
     while True:
         errors = series(rng, (12, 40), [autocorrelation]).T.ravel() * np.sqrt(1 - autocorrelation**2)
-        model.endog = signal + errors
+        respond(fitted, signal + errors)
         yield {
             "default": rejects(fitted.hd_global_test(range(8), n_resamples=199, rng=rng)),
             "studentized bootstrap": studentized_bootstrap(rng, model.endog, events) <= 0.05,

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import statsmodels_hd as smhd
-from tests.tools import ERRORS, rejects
+from tests.tools import ERRORS, rejects, respond
 
 from .engine import grid, rates
 
@@ -30,7 +30,7 @@ def trial(rng, clusters, errors, columns, effects, signal=0.0):
     while True:
         x = (draw(rng, "additive", firm, year, columns) + draw(rng, "factor", firm, year, columns)) / np.sqrt(2)
         noise = draw(rng, errors, firm, year, 1)[:, 0]
-        model.endog = noise + signal * x.sum(axis=1) / np.sqrt(columns)  # As in `Refit`.
+        respond(fit, noise + signal * x.sum(axis=1) / np.sqrt(columns))
         row = {"test": rejects(fit.hd_global_test(add=x, n_resamples=99, rng=rng))}
         if columns <= 10:
             interval = fit.coef_ci(add=x)

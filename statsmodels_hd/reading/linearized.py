@@ -1,0 +1,129 @@
+"""The linear question that stands for one about a generalized linear model.
+
+At the null fit's means μ, the Pearson residuals (y - μ) / sqrt(V(μ) / w) take the place of the response, and the
+controls and the block are multiplied by the roots of the working weights, μ' / sqrt(V(μ) / w). A column's product with
+those residuals is then its score. Lan, Wang and Tsai's published test (section 5) weights nothing.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from statsmodels.genmod import families
+
+from ..dependence.law import Marginals
+from ..geometry.rank import norm
+from ..geometry.residualizer import Residualizer
+from ..question.design import Design, NullModel
+from ..shared.memory import require
+from ..shared.messages import NotApplicableError, QuietNotes
+from ..shared.types import BoolArray, FloatArray
+from .mean_model import MeanModel
+from .null_fit import not_converged, without
+from .one_column_fits import ColumnFitter
+
+# A fitted mean this close to a response at the edge of its range, relative to the mean response, has reached it.
+_AT_THE_EDGE = 1e-6
+# The null fit has converged if the controls explain no more than this share of the norm of its residuals.
+_CONVERGED = 1e-4
+
+
+class NullFit(NamedTuple):
+    model: MeanModel
+    predictors: FloatArray
+
+    @property
+    def means(self) -> FloatArray:
+        with np.errstate(over="ignore"):
+            return self.model.means(self.predictors)
+
+    def on_rows(self, rows: BoolArray) -> "NullFit":
+        model = self.model
+        return NullFit(MeanModel(model.family, model.y[rows], model.weights[rows]), self.predictors[rows])
+
+
+def linearized(
+    design: Design, null_fit: Callable[[FloatArray], NullFit], starts: Iterable[FloatArray], published: bool
+) -> Design:
+    """`null_fit` fits the null model from some predictors, which are tried in turn until it converges."""
+    design.require_residual_df()
+    columns = design.controls.basis.shape[1]
+    require(design.nobs * (30 + 8 * columns), "The fit of the null model", "Use fewer controls.")
+    failure = not_converged("Use fewer controls, or the family's default link.")
+    for start in starts:
+        try:
+            null = null_fit(start)
+        except NotApplicableError as error:
+            failure = error
+            continue
+        separated = _separated(design, null)
+        # The note on separation waits until the fit is known to have converged.
+        trial = without(replace(design, notes=QuietNotes()), separated)
+        linear = _weighted(trial, null.on_rows(~separated), published)
+        if norm(linear.y @ linear.controls.basis) <= _CONVERGED * norm(linear.y):
+            return replace(linear, notes=design.notes.joined(linear.notes))
+    raise failure
+
+
+def _separated(design: Design, null: NullFit) -> BoolArray:
+    """The rows whose means a direction of the controls drives to the edge of the response's range."""
+    y, means, basis = design.y, null.means, design.controls.basis
+    edge = (y == 0) | ((y == 1) & isinstance(null.model.family, families.Binomial))
+    reached = edge & (np.abs(y - means) <= _AT_THE_EDGE * (np.abs(y).mean() or 1.0))
+    if reached.all():
+        return reached
+    if norm(y - means) <= 1e-11 * norm(y):
+        raise NotApplicableError(
+            f"The controls fit the response {design.response!r} perfectly, so nothing is left to explain. Check that "
+            "the response is not among the controls."
+        )
+    # A mean can be extreme at a finite estimate too. Then the other rows still determine every coefficient.
+    if reached.any() and np.linalg.matrix_rank(basis[~reached], tol=1e-8) < basis.shape[1]:
+        return reached
+    return np.zeros_like(reached)
+
+
+def _weighted(design: Design, null: NullFit, published: bool) -> Design:
+    family, means = null.model.family, null.means
+    precision = null.model.variances(means) ** -0.5
+    root = precision / family.link.deriv(means)
+    if published:
+        if np.ptp(root * precision) > 1e-6 * np.abs(root * precision).max():
+            raise NotApplicableError(
+                "calibration='asymptotic' covers only a family's canonical link, without weights or unequal numbers "
+                "of trials. Use calibration='wild'."
+            )
+        precision = root = np.ones(len(means))
+    largest = float(np.abs(root).max())
+    resid = (design.y - means) * precision
+    controls = design.controls.weighted(root / largest)
+    steps = design.model.marginals.steps
+    link = type(family.link).__name__.lower()
+    model = NullModel(
+        family=type(family).__name__,
+        marginals=Marginals(None if steps is None else steps * precision, means),
+        link_unit=1 / largest,
+        score_bias=partial(np.dot, _residual_bias(family, means, precision, resid, controls)),
+        one_column_fits=ColumnFitter(null.model, null.predictors, root, controls.basis),
+        assumption=f"a mean that follows the {link} link",
+        gives_ratios=link in ("logit", "log", "cloglog"),
+    )
+    block = replace(design.block, whitener=root / largest)
+    return replace(design, y=resid, controls=controls, block=block, model=model, offset=None, geometries={})
+
+
+def _residual_bias(
+    family: families.Family, means: FloatArray, precision: FloatArray, resid: FloatArray, controls: Residualizer
+) -> FloatArray:
+    """What fitting the controls adds to the mean of each Pearson residual, to first order.
+
+    A fitted predictor has the variance φh / (μ' precision)², with h its leverage and φ the dispersion. The curvature of
+    the inverse link turns that into a bias of the fitted mean: μ'' times half of it.
+    """
+    dispersion = 1.0 if isinstance(family, families.Binomial) else float(resid @ resid) / max(controls.df, 1)
+    leverage = 1 - controls.diagonal
+    with np.errstate(all="ignore"):  # A mean that is rounded to the edge of its range has no weight, and so no bias.
+        curvature = np.nan_to_num(-family.link.deriv2(means) / family.link.deriv(means), posinf=0.0, neginf=0.0)
+    return -dispersion * leverage * curvature / precision / 2
