@@ -9,7 +9,7 @@ import numpy as np
 
 from ..geometry.rank import row_products
 from ..question.design import OneColumnFits
-from ..shared.memory import batches
+from ..shared.memory import batches, require
 from ..shared.types import FloatArray
 from .mean_model import MeanModel
 
@@ -33,6 +33,7 @@ class ColumnFitter:
 
     def __call__(self, columns: FloatArray) -> OneColumnFits:
         """A few columns at a time, so that the many passes over them stay within the processor's cache."""
+        require(len(columns) * (60 + 6 * columns.shape[1]), "The fit with each column", "Test fewer columns at a time.")
         parts = [self._fit(columns[:, batch]) for batch in batches(columns.shape[1], len(columns), 2**15, 16)]
         return OneColumnFits(*(np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)))
 

@@ -201,6 +201,7 @@ class Request:
         )
 
     def _control_columns(self, kept: BoolArray, also_kept: Columns | None) -> FloatArray:
+        require(5 * self.fit.nobs * kept.sum(), "Removing the controls", "Use fewer controls.")
         parts = [self.fit.exog[:, kept]]
         if also_kept is not None:
             parts.append(also_kept.block.dense())

@@ -120,7 +120,9 @@ def figure(value: float, estimate: Estimate, digits: int, decimals: int | None) 
     if decimals is not None and abs(value) < _LARGEST:
         text = f"{value:.{decimals}f}"
         return text if float(text) or not value else cell(float(value), 1)
-    resolved = _magnitude(value) - _magnitude(estimate.precision) + 1 if estimate.precision < math.inf else 0
+    resolved = (
+        _magnitude(value) - _magnitude(estimate.precision) + min(digits, 2) if estimate.precision < math.inf else 0
+    )
     return cell(float(value), min(max(digits, resolved), 15))
 
 

@@ -1,27 +1,51 @@
 """Size chooses an algorithm, never an answer: each threshold is lowered, and both sides agree."""
 
+import sys
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import statsmodels_hd as smhd
-from tests.tools import panel
+from statsmodels_hd.calibration import score_draws
+from statsmodels_hd.geometry.residualizer import Residualizer
+from statsmodels_hd.instruments import anderson_rubin
+from tests.tools import fit, panel, residual_maker
 
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels_hd.HDWarning")
 
 DRAWS = 1999
-# Each threshold, lowered; and how far it may move the end of an interval, as a share of 3.92 standard errors.
+PLAIN, CLUSTERED, ABSORBED, BOTH = (None, False), (None, True), ("firm", False), ("firm", True)
+# Each threshold, lowered; how far it may move the end of an interval, as a share of 3.92 standard errors; and the fits
+# for which it chooses another algorithm.
 THRESHOLDS = {
-    "geometry.absorbed.DENSE_FLOATS": (0, 0.08),
-    "geometry.residualizer.ALL_PAIRS_UP_TO": (0, 0.01),
-    "geometry.hollow._MOST_DIRECT": (0, 1e-6),
-    "geometry.hollow._MOST_PAIRS": (0, 1e-6),
-    "geometry.units.COSTLY": (0, 0.02),
-    "geometry.block._PIECE_FLOATS": (64, 1e-6),
-    "geometry.sparse_columns._FEWEST": (0, 1e-6),
-    "dependence.recentring.MOST_PAIRS": (0, 1e-6),
-    "calibration.score_draws.FEWEST_UNITS": (0, 1e-6),
+    "geometry.absorbed.DENSE_FLOATS": (0, 0.08, [ABSORBED, BOTH]),
+    "geometry.hollow._MOST_DIRECT": (0, 1e-6, [ABSORBED]),
+    "geometry.hollow._MOST_PAIRS": (0, 1e-6, [PLAIN, ABSORBED]),
+    "geometry.units.COSTLY": (0, 0.02, [PLAIN]),
+    "geometry.block._PIECE_FLOATS": (64, 1e-6, [ABSORBED, BOTH]),
+    "geometry.sparse_columns._FEWEST": (0, 1e-6, [PLAIN, CLUSTERED, ABSORBED, BOTH]),
+    "dependence.recentring.MOST_PAIRS": (0, 1e-6, [CLUSTERED, BOTH]),
 }
+
+
+@contextmanager
+def recording_lines():
+    """The package's lines that run within the block."""
+    lines, root, before = set(), str(Path(smhd.__file__).parent), sys.gettrace()
+
+    def in_function(frame, *_):
+        lines.add((frame.f_code.co_filename, frame.f_lineno))
+        return in_function
+
+    sys.settrace(lambda frame, *_: in_function if frame.f_code.co_filename.startswith(root) else None)
+    try:
+        yield lines
+    finally:
+        sys.settrace(before)
 
 
 @pytest.fixture(scope="module")
@@ -45,16 +69,25 @@ def answers(frame, absorb, clustered):
     return tests, intervals
 
 
-@pytest.fixture(scope="module", params=[(None, False), (None, True), ("firm", False), ("firm", True)], ids=str)
-def case(request, frame):
-    return request.param, answers(frame, *request.param)
+@pytest.fixture(scope="module")
+def unchanged(frame):
+    @cache
+    def of_case(case):
+        with recording_lines() as lines:
+            return *answers(frame, *case), lines
+
+    return of_case
 
 
-@pytest.mark.parametrize("name", THRESHOLDS)
-def test_both_sides_agree(frame, case, monkeypatch, name):
-    (lowered, tolerance), (arguments, (tests, intervals)) = THRESHOLDS[name], case
+@pytest.mark.parametrize(
+    ("name", "case"), [(name, case) for name in THRESHOLDS for case in THRESHOLDS[name][2]], ids=str
+)
+def test_both_sides_agree(frame, unchanged, monkeypatch, name, case):
+    (lowered, tolerance, _), (tests, intervals, old_lines) = THRESHOLDS[name], unchanged(case)
     monkeypatch.setattr(f"statsmodels_hd.{name}", lowered)
-    new_tests, new_intervals = answers(frame, *arguments)
+    with recording_lines() as lines:
+        new_tests, new_intervals = answers(frame, *case)
+    assert lines - old_lines, "The threshold chose no other algorithm, so this case shows nothing."
     for before, after in zip([*tests, *intervals], [*new_tests, *new_intervals], strict=True):
         assert (after.title, after.method, after.notes) == (before.title, before.method, before.notes)
     for before, after in zip(tests, new_tests, strict=True):
@@ -62,6 +95,38 @@ def test_both_sides_agree(frame, case, monkeypatch, name):
         assert before.method == "adaptive" or after.statistic == pytest.approx(before.statistic, rel=1e-6)
     for before, after in zip(intervals, new_intervals, strict=True):
         assert np.max(np.abs(after.conf_int() - before.conf_int()).T / (3.92 * before.sd)) <= tolerance
+
+
+def test_sums_over_the_pairs_of_high_leverage_alone(rng, monkeypatch):
+    x = rng.standard_t(2, (400, 6))
+    literal = np.sum(residual_maker(x) ** 4)
+    assert Residualizer.from_columns(x).fourth_power_sum == pytest.approx(literal, rel=1e-12)
+    monkeypatch.setattr("statsmodels_hd.geometry.residualizer.ALL_PAIRS_UP_TO", 0)
+    assert 1e-12 < abs(Residualizer.from_columns(x).fourth_power_sum / literal - 1) < 1e-3
+
+
+@pytest.mark.parametrize("size", [1, 3], ids=["rows", "clusters"])
+def test_the_normal_limit_of_many_units(rng, monkeypatch, size):
+    groups = np.arange(1500 * size) // size
+    x, z = rng.normal(size=(2, len(groups), 2))
+    y = (rng.normal(size=1500)[groups] + rng.normal(size=len(groups))) * (1 + np.abs(z[:, 0]) / 2)
+    options = {"cov_type": "cluster", "cov_kwds": {"groups": groups}} if size > 1 else {}
+    full = fit(y + z[:, 0] * 3 / np.sqrt(len(groups)), x + z, **options)
+
+    def pvalues():
+        with recording_lines() as lines:
+            test = full.hd_global_test(add=z, n_resamples=DRAWS)
+            instrumented = full.iv_ci("x1", z, method="anderson-rubin", n_resamples=DRAWS)
+        limits = (score_draws.ScoreDraws.__call__.__code__, anderson_rubin._normal_limit.__code__)
+        used = [any((code.co_filename, line) in lines for *_, line in code.co_lines()) for code in limits]
+        return np.array([test.pvalue, instrumented.pvalue]), used
+
+    drawn, used = pvalues()
+    assert used == [False, False]
+    monkeypatch.setattr(score_draws, "FEWEST_UNITS", 0)
+    limit, used = pvalues()
+    assert used == [True, True]
+    assert (np.abs(limit - drawn) < 4 * np.sqrt(2 * drawn / DRAWS)).all()
 
 
 def test_variance_components_from_random_projections(frame, iterative):

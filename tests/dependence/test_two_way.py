@@ -106,4 +106,6 @@ def test_each_unit_of_a_panel_is_a_cluster(frame):
 def test_size_and_coverage(rng, errors, columns, effects):
     table = repeated(two_way.trial(rng, "12 x 12", errors, columns, effects), 300)
     assert_rate(table["test"], 0.02, 0.06)
+    with_signal = repeated(two_way.trial(rng, "12 x 12", errors, columns, effects, signal=1.5), 40)
+    assert_rate(with_signal["test"], 0.8, 1)
     assert columns > 1 or table["coverage"].mean() > 0.92

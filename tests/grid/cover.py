@@ -10,8 +10,6 @@ from .fits import KINDS
 from .methods import METHODS
 
 AXES = ("kind", "frame", "rows", "weights", "dependence", "given_as", "method")
-# A refusal shows nothing of the other axes.
-DECIDE_REFUSAL = {"kind", "dependence", "method"}
 _TRIES = 12
 
 
@@ -23,11 +21,12 @@ def is_refused(case):
     return model not in row.models or dependence in model.never or dependence not in (*row.honour, *row.tolerate)
 
 
-def is_possible(case):
-    """Only labels that tell the rows apart can pick them out of a larger frame."""
-    labelled = KINDS[case.kind].keeps_labels and case.frame in LABELLED and "repeated" not in case.rows
-    # An Arrow table stores an index that is not the default one as a further column.
-    return case.given_as != "larger frame" or (labelled and case.frame != "Arrow")
+def is_in_doubt(case):
+    """Whether nothing says which rows of an outside frame are the fit's, so that it may be refused."""
+    keeps_labels = KINDS[case.kind].keeps_labels
+    if case.given_as == "larger frame":
+        return not keeps_labels or case.frame not in LABELLED or "repeated" in case.rows or case.frame == "Arrow"
+    return not keeps_labels and (case.frame, case.rows, case.given_as) == ("pandas", "shuffled", "frame")
 
 
 def _options(name):
@@ -35,7 +34,12 @@ def _options(name):
 
 
 def _shown_by(case, strength):
-    axes = [axis for axis in AXES if axis in DECIDE_REFUSAL] if is_refused(case) else AXES
+    """A refusal shows nothing of the axes that did not decide it."""
+    axes = AXES
+    if is_refused(case):
+        axes = ("kind", "dependence", "method")
+    elif is_in_doubt(case):
+        axes = ("kind", "frame", "rows", "given_as") if case.method == "hd_global_test" else ()
     return set(combinations([(axis, getattr(case, axis)) for axis in axes], strength))
 
 
@@ -51,7 +55,7 @@ def cells(strength):
                 Case(**{axis: rng.choice(choices) for axis, choices in options.items()} | dict(wanted))
                 for _ in range(40 * _TRIES)
             )
-            able = (case for case in drawn if is_possible(case) and wanted in _shown_by(case, strength))
+            able = (case for case in drawn if wanted in _shown_by(case, strength))
             if tried := [case for _, case in zip(range(_TRIES), able, strict=False)]:
                 found.append(max(tried, key=lambda case: len(_shown_by(case, strength) - shown)))
                 shown |= _shown_by(found[-1], strength)

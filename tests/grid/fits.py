@@ -93,7 +93,7 @@ def relatives(frame):
 
 def own_kinship(case):
     everyone = population().sample(frac=1, random_state=1)
-    ids = pd.Index(everyone["id"])
+    ids = pd.Index(everyone["id"], name="id")
     return smhd.gls(f"y ~ {RIGHT}", case.data, kinship=pd.DataFrame(7 * relatives(everyone), ids, ids)).fit()
 
 

@@ -5,6 +5,7 @@ every pair of values occurs in some cell. STATSMODELS_HD_GRID=3 asks for every t
 """
 
 import os
+import re
 from functools import cache
 
 import numpy as np
@@ -17,7 +18,7 @@ from statsmodels_hd.shared.messages import NotApplicableError
 from tests.tools import fit as plain_fit
 
 from .cases import Case
-from .cover import cells, is_refused
+from .cover import cells, is_in_doubt, is_refused
 from .fits import KINDS
 from .methods import METHODS, figures
 
@@ -59,9 +60,7 @@ def test_cell(case):
     try:
         found = answer(case, fit, outside)
     except ValueError as error:
-        # Beside a fit without row labels, the numbers of a shuffled frame may be labels or positions.
-        in_doubt = not kind.keeps_labels and (case.frame, case.rows, case.given_as) == ("pandas", "shuffled", "frame")
-        if not (in_doubt and "cannot be matched" in str(error)):
+        if not (is_in_doubt(case) and re.search(r"cannot be matched|has \d+ rows, and the fit", str(error))):
             raise
     else:
         assert np.isfinite(expected).any()

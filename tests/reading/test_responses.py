@@ -149,3 +149,10 @@ def test_a_cox_result_states_its_own_assumptions(rng):
     for result in (cox.hd_global_test(), cox.coef_ci()):
         assert "proportional hazards" in result.assumptions
         assert "errors" not in result.assumptions
+
+
+def test_too_many_responses_are_refused_before_any_work_on_each(rng, monkeypatch):
+    many = sm.OLS(rng.normal(size=(40, 4000)), np.ones(40)).fit()
+    monkeypatch.setattr("statsmodels_hd.question.design.Design._parts", None)
+    with pytest.raises(ValueError, match="4000 responses cannot be estimated"):
+        many.hd_global_test(add=rng.normal(size=(40, 3)))

@@ -113,3 +113,65 @@ def test_rows_of_coefficients_with_standard_errors_and_stars(rng):
         smhd.summary_col(fits, terms=["a", "c"])
     lines = smhd.summary_col([fits["y ~ a + b"]], terms=["a", "b"], cell="se").as_text().splitlines()[2:6]
     assert len({line.rindex(".") for line in lines}) == 1
+
+
+def numbers(text):
+    return [float(number) for number in re.findall(r"-?\d+\.?\d*(?:e[-+]?\d+)?", text)]
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1e-3, 1.0, 1e4, 1e12])
+def test_every_figure_keeps_its_digits(rng, scale):
+    x = rng.normal(size=400)
+    full = fit(scale * (1.02 * x + 1e-3 * rng.normal(size=400)), x)
+    for result in (full.coef_ci(), full.norm_beta_ci(), full.fve_ci()):
+        sd, ends = result.sd[0], result.conf_int()[0]
+        errors, intervals = (smhd.summary_col([result], cell=cell).summary_frame()["(1)"] for cell in ("se", "ci"))
+        assert numbers(errors.iloc[1]) == pytest.approx([sd], rel=0.05)
+        assert numbers(errors.iloc[0])[:1] == pytest.approx(result.effect, abs=0.05 * sd)
+        assert numbers(intervals.iloc[1]) == pytest.approx(ends, abs=0.05 * sd)
+
+
+def test_the_legend_is_true_of_the_cells(rng):
+    z = rng.normal(size=(200, 3))
+    x = np.column_stack([z.sum(axis=1) + rng.normal(size=200), rng.normal(size=200)])
+    full = fit(rng.normal(size=200), x)
+    columns = {"a": full.coef_ci(value=[0, 7]), "b": full.iv_ci("x1", z, value=2)}
+    text = smhd.summary_col(columns, stars=True, cell="se").as_text().replace("\n", " ")
+    assert "with 0 (but 7 for x2 in a; 2 for x1 in b) as the null value" in text
+    assert "Standard errors are in parentheses" in text
+    assert "no standard error has its 95% confidence set in brackets" in text
+    assert "parentheses" not in smhd.summary_col([columns["b"]], cell="se").as_text()
+
+
+def test_a_note_is_marked_on_its_own_rows(rng):
+    x = np.column_stack([rng.normal(size=100), np.arange(100) < 3, np.ones(100), rng.normal(size=100)])
+    result = pickle.loads(pickle.dumps(smhd.OLS(rng.normal(size=100), x).fit().coef_ci()))
+    cells = smhd.summary_col([result]).summary_frame()["(1)"]
+    assert [cells[name].endswith("[1]") for name in ("x1", "x2", "x3")] == [False, True, False]
+
+
+def test_ratios_effects_and_clusters(rng):
+    frame = pd.DataFrame({"x": rng.normal(size=300), "firm": np.arange(300) // 15, "year": np.arange(300) % 15})
+    frame["y"] = 1 * (frame["x"] + rng.logistic(size=300) > 0)
+    odds = sm.Logit(frame["y"], sm.add_constant(frame[["x"]])).fit(disp=0).coef_ci()
+    table = smhd.summary_col([odds], exponentiate=True, stars=True)
+    expected = odds.summary_frame(exponentiate=True).loc["x", ["estimate", "lower", "upper"]]
+    assert numbers(" ".join(table.summary_frame()["(1)"][:2])) == pytest.approx(expected, abs=0.005)
+    assert "with 1 as the null value" in table.as_text()
+    fits = [
+        smhd.ols("y ~ x", frame, absorb=absorb).fit(cov_type="cluster", cov_kwds={"groups": groups})
+        for absorb, groups in [(None, "firm"), ("firm", "firm"), (["firm", "year"], ["year", "firm"])]
+    ]
+    rows = smhd.summary_col([odds, *fits], terms="x").summary_frame()
+    assert rows.loc[["firm effects", "year effects", "Clusters"]].to_numpy().tolist() == [
+        ["no", "no", "yes", "yes"],
+        ["no", "no", "no", "yes"],
+        ["", "20", "20", "20 x 15"],
+    ]
+
+
+def test_an_interaction_is_one_row_in_either_order(rng):
+    frame = pd.DataFrame(rng.normal(size=(90, 2)), columns=["y", "x"]).assign(g=np.resize(["a:1", "b", "c"], 90))
+    fits = [smhd.ols(f"y ~ x + g + {term}", frame).fit() for term in ("x:g", "g:x")]
+    rows = smhd.summary_col(fits, terms="g[T.b]:x").summary_frame()
+    assert (len(rows), rows["(1)"].tolist()) == (3, rows["(2)"].tolist())
