@@ -11,6 +11,7 @@ from ..coefficients.global_test import global_test
 from ..coefficients.sequential import sequential_test
 from ..coefficients.statistic import RESAMPLED
 from ..reading.contrasts import design_of, read_contrasts
+from ..reading.declared import Declared
 from ..reading.ranking import read_ranking
 from ..reading.sets import read_weights
 from ..results.tests import HDTestResult, SequentialResult
@@ -39,6 +40,7 @@ def hd_global_test(
     directional: float | str = False,
     missing: str = "raise",
     r_matrix: Any = None,
+    dependence: Declared | None = None,
 ) -> HDTestResult:
     """Test whether a block of regressors explains anything beyond the controls, for any n and p.
 
@@ -99,6 +101,7 @@ def hd_column_test(
     n_resamples: int | str = "auto",
     rng: Seed = 0,
     missing: str = "skip",
+    dependence: Declared | None = None,
 ) -> pd.DataFrame:
     """Test each column of a block alone, given the controls, and adjust the p-values for their number.
 
@@ -157,6 +160,7 @@ def hd_sequential_test(
     cells: CellsLike = None,
     n_resamples: int | str = "auto",
     rng: Seed = 0,
+    dependence: Declared | None = None,
 ) -> SequentialResult:
     """Find how many of some ranked regressors are needed before the rest explain nothing.
 

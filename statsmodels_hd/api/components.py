@@ -8,6 +8,7 @@ from ..data.labels import Factor
 from ..data.rows import named_columns
 from ..geometry.connected import leave_out_rows
 from ..intervals import components
+from ..reading.declared import Declared
 from ..reading.factors import read_panel
 from ..reading.request import Request
 from ..results.components import ComponentsResult
@@ -18,7 +19,9 @@ from .entry import method_of_fits
 
 
 @method_of_fits()
-def variance_components(results: Fitted, terms: Selection, alpha: float = 0.05) -> ComponentsResult:
+def variance_components(
+    results: Fitted, terms: Selection, alpha: float = 0.05, *, dependence: Declared | None = None
+) -> ComponentsResult:
     """The variance of each term's effects over the rows, and their covariances, corrected for bias by leaving out.
 
     The estimates are unbiased under any variances of the errors. A clustered fit leaves out whole clusters.

@@ -8,6 +8,7 @@ from ..intervals.score import score_intervals
 from ..intervals.single import coefficient_intervals
 from ..question.applicability import LINEAR
 from ..reading.contrasts import candidates_of, combinations_of, one_at_a_time, read_contrasts
+from ..reading.declared import Declared
 from ..reading.instruments import read_instrumented
 from ..reading.request import Request
 from ..results.coefficients import CoefficientsResult
@@ -29,6 +30,7 @@ def coef_ci(
     value: CoefficientsLike = 0,
     calibration: str = "auto",
     r_matrix: Any = None,
+    dependence: Declared | None = None,
 ) -> CoefficientsResult:
     """Confidence intervals for single coefficients or their combinations, such as a treatment among many controls.
 
@@ -90,6 +92,7 @@ def iv_ci(
     method: str = "jackknife",
     n_resamples: int | str = "auto",
     rng: Seed = 0,
+    dependence: Declared | None = None,
 ) -> IVResult:
     """The effect of one endogenous regressor, with a confidence set that holds for many or weak instruments.
 
@@ -110,7 +113,7 @@ def iv_ci(
         The set of the jackknife score, which is the shorter with many instruments. Or Anderson and Rubin's, which is
         empty if the instruments disagree.
     n_resamples : int or "auto"
-        The wild draws behind Anderson and Rubin's set. "auto" is 4999.
+        The wild draws behind Anderson and Rubin's set. "auto" is 4999, or 50 / `alpha` below a level of 1%.
 
     Returns
     -------

@@ -13,12 +13,15 @@ F = TypeVar("F", bound=Callable[..., object])
 
 
 def method_of_fits(*shared: str) -> Callable[[F], F]:
-    """For a function that takes the results first. `shared` are the descriptions of parameters, for `documented`."""
+    """For a function that takes the results first. It gets them as a `Fit` that has taken its `dependence`.
+
+    `shared` are the descriptions of parameters, for `documented`.
+    """
 
     def decorate(function: F) -> F:
         @wraps(function)
         def call(results: Fitted, *args: Any, **kwargs: Any) -> object:
-            fit = read_fit(results)
+            fit = read_fit(results, dependence=kwargs.get("dependence"))
             found = function(fit, *args, **kwargs)
             if isinstance(found, HDResult):
                 found.absorbed = tuple(map(str, fit.factors))

@@ -10,6 +10,8 @@ from ..intervals.options import IntervalOptions
 from ..intervals.region import region
 from ..intervals.signal import share_interval, strength_interval
 from ..question.design import Design
+from ..reading.adapters import read_fit
+from ..reading.declared import Declared
 from ..reading.request import Request
 from ..results.intervals import BetaRegion, HDIntervalResult
 from ..results.tests import HDTestResult
@@ -31,6 +33,7 @@ def norm_beta_ci(
     value: float = NOT_GIVEN,
     alternative: str = "two-sided",
     calibration: str = "auto",
+    dependence: Declared | None = None,
 ) -> HDIntervalResult:
     """Confidence interval for the Euclidean norm of the coefficients, corrected for its bias.
 
@@ -73,6 +76,7 @@ def fve_ci(
     value: float = NOT_GIVEN,
     alternative: str = "two-sided",
     calibration: str = "auto",
+    dependence: Declared | None = None,
 ) -> HDIntervalResult:
     """Confidence interval for the fraction of variance explained: the population R², for any n and p.
 
@@ -108,6 +112,7 @@ def snr_ci(
     value: float = NOT_GIVEN,
     alternative: str = "two-sided",
     calibration: str = "auto",
+    dependence: Declared | None = None,
 ) -> HDIntervalResult:
     """Confidence interval for the signal-to-noise ratio ρ / (1 - ρ), where ρ is the fraction of variance explained.
 
@@ -130,6 +135,7 @@ def signal_strength_ci(
     value: float = NOT_GIVEN,
     alternative: str = "two-sided",
     calibration: str = "auto",
+    dependence: Declared | None = None,
 ) -> HDIntervalResult:
     """Confidence interval for the signal strength β'Σβ: the variance explained, in the units of the response.
 
@@ -146,6 +152,7 @@ def _signal_design(
 ) -> Design:
     request = Request(results, method, add=add)
     design = request.design_for(terms, controls)
+    design.dependence.check_columns(design.block, design.controls, design.notes)
     if request.fit.whitener is not None:
         design.notes.add("The variance explained is that of the whitened response, and so depends on the weights.")
     return design
@@ -162,6 +169,7 @@ def error_variance_ci(
     value: float = NOT_GIVEN,
     alternative: str = "two-sided",
     calibration: str = "auto",
+    dependence: Declared | None = None,
 ) -> HDIntervalResult:
     """Confidence interval for the error variance, or for the mean of the variances if they differ.
 
@@ -198,6 +206,7 @@ def beta_region(
     value: CoefficientsLike = NOT_GIVEN,
     alternative: str = "larger",
     calibration: str = "auto",
+    dependence: Declared | None = None,
 ) -> BetaRegion:
     """Confidence region for the coefficients, by their distance from the least-squares estimate.
 
@@ -220,7 +229,13 @@ def beta_region(
 
 @method_of_fits(INTERVALS)
 def compare_beta_test(
-    results: Fitted, other: Fitted, *, terms: Selection = None, controls: Selection = None, calibration: str = "auto"
+    results: Fitted,
+    other: Fitted,
+    *,
+    terms: Selection = None,
+    controls: Selection = None,
+    calibration: str = "auto",
+    dependence: Declared | None = None,
 ) -> HDTestResult:
     """Test whether two regressions have the same coefficients, intercepts aside.
 
@@ -229,7 +244,7 @@ def compare_beta_test(
     HDTestResult
     """
     options = IntervalOptions(0.05, 0, "larger", calibration)
-    return comparison_test(_two_designs(results, other, "compare_beta_test", terms, controls), options)
+    return comparison_test(_two_designs(results, other, "compare_beta_test", terms, controls, dependence), options)
 
 
 @method_of_fits(INTERVALS)
@@ -243,6 +258,7 @@ def coheritability_ci(
     value: float = NOT_GIVEN,
     alternative: str = "two-sided",
     calibration: str = "auto",
+    dependence: Declared | None = None,
 ) -> HDIntervalResult:
     """Confidence interval for the cosine of the angle between the coefficients of two regressions.
 
@@ -251,13 +267,15 @@ def coheritability_ci(
     HDIntervalResult
     """
     options = IntervalOptions(alpha, value, alternative, calibration)
-    return coheritability_interval(_two_designs(results, other, "coheritability_ci", terms, controls), options)
+    return coheritability_interval(
+        _two_designs(results, other, "coheritability_ci", terms, controls, dependence), options
+    )
 
 
 def _two_designs(
-    results: Fitted, other: Fitted, method: str, terms: Selection, controls: Selection
+    results: Fitted, other: Fitted, method: str, terms: Selection, controls: Selection, dependence: Declared | None
 ) -> tuple[Design, Design]:
     return (
         Request(results, method).design_for(terms, controls),
-        Request(other, method, argument="other").design_for(terms, controls),
+        Request(read_fit(other, "other", dependence), method).design_for(terms, controls),
     )

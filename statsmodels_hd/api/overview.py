@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..reading.adapters import read_fit
 from ..reading.columns import as_list
+from ..reading.declared import Declared
 from ..reading.fit import Fit
 from ..reading.outside import read_block
 from ..reading.request import Request
@@ -36,6 +37,7 @@ def hd_summary(
     add: BlockLike | None = None,
     n_resamples: int | str = "auto",
     rng: Seed = 0,
+    dependence: Declared | None = None,
 ) -> HDSummary:
     """The global test, the tests of equal variance and the intervals in one table, each with its defaults.
 

@@ -9,6 +9,7 @@ from ..coefficients import sets as scan
 from ..coefficients.competitive import check_competitive, competitive_outcomes
 from ..coefficients.corrections import check_correction
 from ..coefficients.set_table import set_table, with_direction
+from ..reading.declared import Declared
 from ..reading.sets import common_controls, read_sets, read_weights
 from ..shared.arguments import check_alpha, check_choice, check_flag
 from ..shared.progress import Progress
@@ -43,6 +44,7 @@ def hd_set_test(
     directional: float | str = False,
     missing: str = "skip",
     hypothesis: str = "self-contained",
+    dependence: Declared | None = None,
 ) -> pd.DataFrame:
     """Test each of many sets of columns, which may overlap, and adjust the p-values for their number.
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from ..heteroscedasticity.dette_munk import dette_munk_test
 from ..heteroscedasticity.li_yao import ALRT, CALIBRATIONS, CVT, LiYaoTest, li_yao_test
 from ..heteroscedasticity.score import score_test
+from ..reading.declared import Declared
 from ..reading.outside import read_block, read_order
 from ..reading.request import Request
 from ..results.tests import HDTestResult
@@ -22,7 +23,12 @@ calibration : {"auto", "simulation", "moments", "asymptotic"}
 
 @method_of_fits(_CALIBRATION)
 def het_test_cvt(
-    results: Fitted, *, calibration: str = "auto", n_resamples: int | str = "auto", rng: Seed = 0
+    results: Fitted,
+    *,
+    calibration: str = "auto",
+    n_resamples: int | str = "auto",
+    rng: Seed = 0,
+    dependence: Declared | None = None,
 ) -> HDTestResult:
     """Li and Yao's coefficient of variation test: are the errors one normal sample of equal variance?
 
@@ -48,7 +54,12 @@ def het_test_cvt(
 
 @method_of_fits(_CALIBRATION)
 def het_test_alrt(
-    results: Fitted, *, calibration: str = "auto", n_resamples: int | str = "auto", rng: Seed = 0
+    results: Fitted,
+    *,
+    calibration: str = "auto",
+    n_resamples: int | str = "auto",
+    rng: Seed = 0,
+    dependence: Declared | None = None,
 ) -> HDTestResult:
     """Li and Yao's approximate likelihood ratio test: are the errors one normal sample of equal variance?
 
@@ -70,7 +81,12 @@ def _li_yao(results: Fitted, test: LiYaoTest, calibration: str, n_resamples: int
 
 @method_of_fits()
 def het_test_score(
-    results: Fitted, exog_het: BlockLike | None = None, *, n_resamples: int | str = "auto", rng: Seed = 0
+    results: Fitted,
+    exog_het: BlockLike | None = None,
+    *,
+    n_resamples: int | str = "auto",
+    rng: Seed = 0,
+    dependence: Declared | None = None,
 ) -> HDTestResult:
     """Test whether the error variance depends on the regressors, for errors of any shape.
 
@@ -106,7 +122,13 @@ def het_test_score(
 
 @method_of_fits()
 def het_test_dette_munk(
-    results: Fitted, order: CellsLike, *, calibration: str = "auto", n_resamples: int | str = "auto", rng: Seed = 0
+    results: Fitted,
+    order: CellsLike,
+    *,
+    calibration: str = "auto",
+    n_resamples: int | str = "auto",
+    rng: Seed = 0,
+    dependence: Declared | None = None,
 ) -> HDTestResult:
     """Dette and Munk's test of whether the error variance changes smoothly, in any way, along one variable.
 

@@ -20,13 +20,12 @@ from .gaussian_tail import GaussianTail
 
 class WildDraws(Draws):
     def __init__(self, forms: Forms, law: Law, null: NullErrors) -> None:
-        self.forms, self.law, self.gain = forms, law, law.gain(forms) if forms.reads_columns else None
-        self.n_uniforms, self.work, self.width, self.batch_floats = (
-            law.units,
-            forms.work,
-            forms.width,
-            forms.batch_floats,
-        )
+        if forms.reads_columns and (gains := law.column_gains(forms)) is not None:
+            forms = forms.with_column_gains(gains)
+        self.forms, self.law = forms, law
+        self.gain = law.gain(forms) if forms.reads_columns else None
+        self.n_uniforms = law.units
+        self.work, self.width, self.batch_floats = forms.work, forms.width, forms.batch_floats
         self.recentring = None if forms.kernel is None else law.recentring(forms.kernel, null)
         self.null, self.offset = null, np.zeros_like(forms.observed)
         if law.anchored:

@@ -28,6 +28,8 @@ class Adaptive(Statistic):
     @property
     def members(self) -> dict[str, str]:
         """Each member's name, and the kind of signal that it detects."""
+        if not self._may_invert:
+            return {"goeman": "the dominant factors", "max": "a single column"}
         saturated = self.geometry.rank == self.geometry.df
         limit = {"wang-xu": "all but the weakest directions"} if saturated else {"f": "any direction, evenly"}
         return {
@@ -39,10 +41,16 @@ class Adaptive(Statistic):
             "max": "a single column",
         }
 
+    @property
+    def _may_invert(self) -> bool:
+        return self.calibration != "wild" or self.design.dependence.may_invert(self.geometry)
+
     @cached_property
     def _weights(self) -> FloatArray:
         values = self.geometry.eigenvalues
         mean = values.mean()
+        if not self._may_invert:
+            return values[:, None] / mean
         limit = -mean / values if len(values) == self.geometry.df else np.ones_like(values)
         return np.column_stack([values / mean, values / (values + mean), values / (values + 0.1 * mean), limit])
 
@@ -53,7 +61,7 @@ class Adaptive(Statistic):
     def __call__(self, sample: Sample) -> FloatArray:
         """One row for each residual vector, and one column for each member."""
         further = [self._studentized(sample)] if self._studentized else []
-        return np.column_stack([sample.squares @ self._weights, *further, sample.largest_correlation**2])
+        return np.column_stack([sample.squares @ self._weights, *further, self.largest(sample)])
 
     def pooled(self, values: Sequence[FloatArray]) -> FloatArray:
         return np.concatenate([np.mean(values, axis=0)[..., :-1], np.max(values, axis=0)[..., -1:]], axis=-1)

@@ -1,7 +1,7 @@
 """Each column of a block alone, given the controls, with the p-values adjusted for their number."""
 
 from dataclasses import replace
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,15 +10,13 @@ from scipy import special
 from ..calibration.ranks import tie_threshold
 from ..calibration.step_down import MaxT
 from ..calibration.stopping import MOST, calibrate_one
-from ..geometry.sample import Sample
-from ..geometry.search import ColumnSearch
-from ..geometry.spectrum import Geometry, map_columns, power_sums, residual_columns
-from ..geometry.wide import WideGeometry
+from ..geometry.sample import Observed, Sample
+from ..geometry.spectrum import map_columns, power_sums
 from ..question.design import BadColumnError, Design
 from ..shared.arguments import check_rng
 from ..shared.memory import require
 from ..shared.types import TINY, FloatArray, IntArray
-from .column_estimates import reach, slopes
+from .column_estimates import column_estimates
 from .corrections import adjusted_table
 from .diagnostics import note_if_not_normal
 from .global_test import prepared, scan_of
@@ -32,41 +30,15 @@ _STRONG, _FEWEST_LEADERS, _MOST_LEADERS = 3.0, 128, 2000
 _CONCENTRATED = 0.22
 # With fewer independent units, the saddlepoint is a rough guide to their few patterns of signs.
 _FEW_FOR_TAILS = 20
-_COLUMNS = ["estimate", "statistic", "pvalue", "note", "sd", "lower", "upper", "correlation"]
-_FEW_ROWS = "Few rows carry it, so a large p-value is little evidence."
+_NO_EVIDENCE = "Few rows carry it, so a large p-value is little evidence."
+_ROUGH = "Few rows carry it, so its interval is rough."
 
 
 class Leaders(Maximum):
     """The squared correlation with each of some columns, and last the largest with any other."""
 
-    def __init__(self, design: Design, geometry: Geometry, calibration: str, leaders: IntArray) -> None:
-        super().__init__(design, geometry, calibration)
-        self.leaders, self.others = leaders, geometry.kept.copy()
-        self.others[leaders] = False
-
-    @cached_property
-    def _wide(self) -> tuple[FloatArray, ColumnSearch]:
-        geometry = self.geometry
-        piece, precision = geometry.block.take(self.leaders).dense(), geometry.block.precision[self.leaders]
-        columns = residual_columns(piece, slice(0, None), geometry.controls, precision, standardize=True)[0]
-        return columns, ColumnSearch(geometry.block, geometry.controls, geometry.norms * self.others)
-
-    @cached_property
-    def _loadings(self) -> tuple[FloatArray, FloatArray]:
-        loadings = np.zeros((self.geometry.rank, len(self.others)))
-        loadings[:, self.geometry.kept] = self.geometry.loadings
-        return loadings[:, self.leaders], loadings[:, self.others]
-
     def __call__(self, sample: Sample) -> FloatArray:
-        if isinstance(self.geometry, WideGeometry):
-            columns, search = self._wide
-            each, rest = sample.resid @ columns, search(sample.resid) if self.others.any() else 0 * sample.resid[:, 0]
-        else:
-            each, others = (sample.scores @ loadings for loadings in self._loadings)
-            rest = np.abs(others).max(axis=1, initial=0.0)
-        values = np.column_stack([each, rest])
-        values *= np.reshape(sample.gain, (-1, 1))
-        return np.square(values, out=values)
+        return self.largest(sample)
 
 
 def column_test(
@@ -74,65 +46,91 @@ def column_test(
 ) -> pd.DataFrame:
     """`value` has the null coefficients. If `skip`, a column with gaps goes untested, and is otherwise an error."""
     require(40 * len(design.names) * len(design.parts), "A table of so many columns", "Test fewer at a time.")
-    names, (design, notes) = design.names, _testable(prepared(design, options), skip)
+    names, wild, permuted = design.names, options.calibration == "wild", options.calibration == "permutation"
+    design, notes = _testable(prepared(design, options, as_estimated=True), skip)
     usable, seen = np.flatnonzero(notes == ""), [part.observed() for part in design.parts]
-    correlations = np.array([observed.correlations for observed in seen])
-    strongest = np.abs(correlations).argmax(axis=0), np.arange(len(usable))
-    r, df = correlations[strongest], np.array([part.controls.df - 1 for part in design.parts])[strongest[0]]
-    statistic, pairs = _t_statistics(r, df), list(zip(design.parts, seen, strict=True))
 
-    order, permuted = np.argsort(-np.abs(r), kind="stable"), options.calibration == "permutation"
-    count = min(max(int(np.sum(np.abs(statistic) > _STRONG)), _FEWEST_LEADERS), _MOST_LEADERS)
-    leaders = order if permuted else order[:count]
-    statistics = [(Leaders(part, own.geometry, options.calibration, leaders), own) for part, own in pairs]
-    tests = scan_of(design, [StatisticForms(*each, len(seen) == 1) for each in statistics], options.calibration)
-    rng, thresholds = check_rng(options.rng), tie_threshold(r[order] ** 2, 1e-3 * float(r[order[0]] ** 2))
-    needed = tests.draws(options.calibration) if correction == "maxt" or permuted else ()
-    tallies = [MaxT(draws, thresholds, len(leaders)) for _, draws in needed]
-    for tally in tallies:  # As many draws as the smallest adjusted p-value needs are enough for the others.
-        calibrate_one(r[order[0]] ** 2, tally, options.n_resamples, rng)
+    # With several responses, each column is represented by the one that it is most correlated with.
+    correlations = np.array([observed.correlations for observed in seen])
+    strongest = np.abs(correlations).argmax(axis=0)
+    r = correlations[strongest, np.arange(len(usable))]
+    df = np.array([part.controls.df - 1 for part in design.parts])[strongest]
+    statistic = _t_statistics(r, df)
     if design.responses:
-        notes[usable] = np.array([f"Strongest for {part.response}. " for part in design.parts], object)[strongest[0]]
-    if permuted:
-        pvalues = ((1 + tallies[0].alone) / (1 + tallies[0].count))[np.argsort(order)]
-    elif options.calibration == "exact":
-        note_if_not_normal(design, None)
-        pvalues = 2 * special.stdtr(df, -np.abs(statistic))
-    if options.calibration == "wild":
+        notes[usable] = np.array([f"Strongest for {part.response}. " for part in design.parts], object)[strongest]
+
+    drawn = _step_down(design, seen, options, statistic, needed=correction == "maxt" or permuted)
+    if wild:
         pvalues, fourth = np.min([_wild_pvalues(part) for part in design.parts], axis=0)
         pvalues = (pvalues * len(seen)).clip(TINY, 1.0)
-        notes[usable[(fourth > _CONCENTRATED) & (pvalues > alpha)]] += _FEW_ROWS
+        notes[usable[fourth > _CONCENTRATED]] += np.where(pvalues > alpha, _NO_EVIDENCE, _ROUGH)[fourth > _CONCENTRATED]
         statistic = np.copysign(special.ndtri(pvalues / 2), r)
         _note_few_units(design, notes, usable[pvalues <= alpha])
-    estimates = np.array([slopes(part, own, options.calibration == "wild") for part, own in pairs])
-    slope, sd, interval_df = estimates[strongest[0], :, strongest[1]].T
-    half, separated = reach(slope, sd, interval_df, pvalues, alpha), np.isinf(slope)
-    with np.errstate(invalid="ignore"):
-        ends = np.array([slope - half, slope + half])
-    # Of an infinite estimate, the test tells the sign at most.
-    ends[:, separated] = np.where((pvalues <= alpha) & (np.outer([1, -1], r) > 0), 0.0, [[-np.inf], [np.inf]])[
-        :, separated
-    ]
-    notes[usable[separated]] += " It separates the outcome. coef_ci() on a fit with it gives a bound."
-    if design.model.family is not None and design.model.one_column_fits is None:
-        design.notes.add("Each estimate is one scoring step from the null fit, which understates a strong effect.")
+    elif permuted:
+        pvalues = drawn.alone
+    else:
+        note_if_not_normal(design, None)
+        pvalues = 2 * special.stdtr(df, -np.abs(statistic))
 
+    found, remarks = column_estimates(design, seen, strongest, pvalues, alpha, robust=wild)
+    notes[usable] += remarks
     tested = np.any([observed.geometry.kept for observed in seen], axis=0)
     notes[usable[~tested]] = "Not tested: it is constant or aliased with the controls."
-    figures, adjusted = np.full((7, len(names)), np.nan), np.full(len(names), np.nan)
-    found = [slope, np.where(separated, np.nan, sd), *ends, r, statistic, pvalues.clip(TINY, 1.0)]
-    figures[:, usable] = np.where(tested, found, np.nan)
-    figures[[0, 2, 3]] += value
-    if correction == "maxt":
-        adjusted[usable[order]] = np.max([tally.pvalues for tally in tallies], axis=0)
-    table = pd.DataFrame(figures.T, names, ["estimate", "sd", "lower", "upper", "correlation", "statistic", "pvalue"])
+
+    def on_all(figures: FloatArray) -> FloatArray:
+        whole = np.full(len(names), np.nan)
+        whole[usable[tested]] = figures[tested]
+        return whole
+
     # The first columns keep their places, for programs that take them by position.
-    table = table.assign(note=[note.strip() for note in notes])[_COLUMNS]
+    columns = {
+        "estimate": on_all(found.slope) + value,
+        "statistic": on_all(statistic),
+        "pvalue": on_all(pvalues.clip(TINY, 1.0)),
+        "note": [note.strip() for note in notes],
+        "sd": on_all(found.sd),
+        "lower": on_all(found.lower) + value,
+        "upper": on_all(found.upper) + value,
+        "correlation": on_all(r),
+    }
     floor = (options.n_resamples or MOST) if permuted and correction != "maxt" else None
-    table = adjusted_table(table, options, correction, alpha, design.notes, np.maximum(adjusted, figures[-1]), floor)
-    draws = max((tally.count for tally in tallies), default=0)
-    table.attrs |= {"n_resamples": draws, "response": design.response, "df": int(df.min())}
+    maxt = on_all(np.maximum(drawn.adjusted, pvalues.clip(TINY, 1.0)))
+    table = adjusted_table(pd.DataFrame(columns, names), options, correction, alpha, design.notes, maxt, floor)
+    table.attrs |= {"n_resamples": drawn.n_resamples, "response": design.response, "df": int(df.min())}
     return table
+
+
+class _Drawn(NamedTuple):
+    """Each column's p-value from the draws, by itself and in the step-down; and the number of draws."""
+
+    alone: FloatArray
+    adjusted: FloatArray
+    n_resamples: int
+
+
+def _step_down(design: Design, seen: list[Observed], options: Options, t: FloatArray, needed: bool) -> _Drawn:
+    """Only permutations give every column a p-value of its own. Unless `needed`, the block is only checked."""
+    alone, adjusted = np.full((2, len(t)), np.nan)
+    statistics = [
+        Leaders(part, own.geometry, options.calibration) for part, own in zip(design.parts, seen, strict=True)
+    ]
+    forms = [StatisticForms(each, own, len(seen) == 1) for each, own in zip(statistics, seen, strict=True)]
+    tests = scan_of(design, forms, options.calibration)
+    if not needed:
+        return _Drawn(alone, adjusted, 0)
+    squares = np.max([each.statistic.largest.of_data(each.sample) for each in forms], axis=0) ** 2
+    order = np.argsort(-squares, kind="stable")
+    count = min(max(int(np.sum(np.abs(t) > _STRONG)), _FEWEST_LEADERS), _MOST_LEADERS)
+    leaders = order if options.calibration == "permutation" else order[:count]
+    for each in statistics:
+        each.largest = replace(each.largest, leaders=leaders)
+    thresholds, rng = tie_threshold(squares[order], 1e-3 * float(squares.max())), check_rng(options.rng)
+    tallies = [MaxT(draws, thresholds, len(leaders)) for _, draws in tests.draws(options.calibration)]
+    for tally in tallies:  # As many draws as the smallest adjusted p-value needs are enough for the others.
+        calibrate_one(squares.max(), tally, options.n_resamples, rng)
+    alone[leaders] = (1 + tallies[0].alone) / (1 + tallies[0].count)
+    adjusted[order] = np.max([tally.pvalues for tally in tallies], axis=0)
+    return _Drawn(alone, adjusted, max(tally.count for tally in tallies))
 
 
 def _t_statistics(correlations: FloatArray, df: FloatArray | int) -> FloatArray:

@@ -19,7 +19,8 @@ class FTest(SpectralStatistic):
     title = "F test"
     symbol = "F"
     calibrations = ("exact", *RESAMPLED)
-    emphases, spans = (), True
+    emphases = ()
+    spans = inverts = True
 
     @classmethod
     def obstacle(cls, design: Design, geometry: Geometry) -> str | None:

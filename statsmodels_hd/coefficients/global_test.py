@@ -24,13 +24,14 @@ from .statistic_forms import StatisticForms
 MOST_SPECTRUM_WORK = 3e10
 
 
-def prepared(design: Design, options: Options) -> Design:
+def prepared(design: Design, options: Options, as_estimated: bool = False) -> Design:
     """What is the same whichever columns are tested: whitening, and the checks of the null residuals."""
     if options.calibration == "wild":
-        design = design.whitened()
+        design = design.whitened(as_estimated)
         design.dependence.require_units(
             design.controls, design.notes, "the wild test has little power and its size is not assured"
         )
+    design.dependence.check_columns(design.block, design.controls, design.notes)
     design.dependence.check_residuals(design.null_resid, design.controls, design.block, design.notes)
     design.note_leverage_one(design.controls)
     return design
@@ -40,6 +41,12 @@ def scan_of(design: Design, forms: Sequence[StatisticForms], calibration: str) -
     """The one test of a block, with `forms` for each response."""
     if calibration == "wild":
         design.dependence.check_block(forms[0].geometry, design.names, design.notes)
+        if forms[0].statistic.inverts and not design.dependence.may_invert(forms[0].geometry):
+            design.notes.warn(
+                "This statistic inverts a block of many columns, and rejects far too often if they respond to past "
+                "errors, as predictors do. Use the default method, or if they are strictly exogenous, "
+                "dependence=statsmodels_hd.TimeSeries(exogenous=True)."
+            )
     return Scan(design, forms, [design.notes], forms[0].statistic.pooled)
 
 
@@ -98,7 +105,7 @@ def prepared_test(design: Design, options: Options, alone: bool = False) -> HDTe
     )
     fields |= {"n_resamples": found.count, "pvalue": found.pvalue, "null": DrawsNull.from_draws(found.draws)}
     if statistic.reads_columns:
-        strongest = np.max([np.abs(each.sample.correlations) for each in forms], axis=0).argmax()
+        strongest = np.max([each.statistic.largest.of_data(each.sample) for each in forms], axis=0).argmax()
         fields["strongest_column"] = design.names[[strongest]].tolist()[0]
     if isinstance(statistic, Adaptive):
         members = zip(statistic.members.items(), values.tolist(), found.members.tolist(), strict=True)

@@ -21,6 +21,7 @@ class GuoCheng(SpectralStatistic):
     title = "Guo-Cheng test"
     symbol = "G_n"
     emphases = ("weights",)
+    inverts = True
 
     @classmethod
     def obstacle(cls, design: Design, geometry: Geometry) -> str | None:

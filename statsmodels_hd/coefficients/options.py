@@ -79,7 +79,7 @@ class Options:
         _require_pair(method, calibration, offered or STATISTICS[method].calibrations, model)
         if dependence.robust and dependence.kind in HONOURED and calibration != "wild":
             notes.warn(
-                f"The fit has cov_type={dependence.cov_type!r}, which calibration={calibration!r} does not honour, so "
+                f"{dependence.declared}, which calibration={calibration!r} does not honour, so "
                 "the p-value may be far too small. calibration='wild' honours it."
             )
         return cls(method, calibration, standardize, count, rng)

@@ -9,12 +9,14 @@ import numpy as np
 
 from ..calibration.nulls import NormalNull, Null, degrees_of_freedom, ratio_null
 from ..geometry.kernel import Kernel
+from ..geometry.largest import Largest
 from ..geometry.sample import Observed, Sample
 from ..geometry.spectrum import Geometry
 from ..question.design import Design
 from ..results.tests import HDTestResult
 from ..shared.messages import NotApplicableError
 from ..shared.types import FloatArray
+from .studentizing import column_scales
 
 RESAMPLED = ("permutation", "wild")
 ALL_CALIBRATIONS = ("asymptotic", "exact", *RESAMPLED)
@@ -36,6 +38,8 @@ class Statistic(ABC):
     reads_columns: ClassVar[bool] = False
     # Whether its first members are the forms of its `kernel`, up to a constant.
     plain: ClassVar[bool] = False
+    # Whether it weighs the block's weak directions up, whatever the dependence allows.
+    inverts: ClassVar[bool] = False
     # Whether it needs only the space that the block spans.
     spans: ClassVar[bool] = False
     # Which of `weights` and `directional` change it.
@@ -52,6 +56,14 @@ class Statistic(ABC):
     @abstractmethod
     def __call__(self, sample: Sample) -> FloatArray:
         """The statistic of each residual vector."""
+
+    @cached_property
+    def largest(self) -> Largest:
+        """For a statistic that `reads_columns`. The other calibrations assume that all scores have one variance."""
+        wild = self.calibration == "wild"
+        return Largest(
+            self.geometry, column_scales(self.design, self.geometry) if wild else np.ones(len(self.geometry.kept))
+        )
 
     @property
     def work(self) -> float:

@@ -1,5 +1,6 @@
 """One statistic on one block, as the `Forms` of a scan of one set."""
 
+import copy
 import operator
 from collections.abc import Callable
 from functools import cached_property
@@ -64,6 +65,12 @@ class StatisticForms(Forms):
 
     def map_columns(self, function: Callable[[FloatArray], FloatArray]) -> list[FloatArray]:
         return map_columns(self.geometry.source, self.controls, function)
+
+    def with_column_gains(self, gains: FloatArray) -> "StatisticForms":
+        scaled = copy.copy(self)
+        scaled.observed, scaled.statistic = self.observed, copy.copy(self.statistic)
+        scaled.statistic.largest = self.statistic.largest.times(gains)
+        return scaled
 
     @property
     def row_weights(self) -> FloatArray | None:

@@ -19,6 +19,7 @@ class WangXu(SpectralStatistic):
 
     title = "Wang-Xu test"
     symbol = "T"
+    inverts = True
     published_assumptions = "many rows, none of them dominant; independent, symmetric errors of equal variance"
 
     @classmethod

@@ -7,14 +7,15 @@ estimate. The defaults here are those of a kind that has nothing to add.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from dataclasses import dataclass, field
+from typing import ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from ..geometry.block import Block
+from ..geometry.filters import Filter
 from ..geometry.forms import Forms
 from ..geometry.rank import row_products
 from ..geometry.residualizer import Residualizer
@@ -26,6 +27,8 @@ from .law import Law, NullErrors, Terms
 
 # With fewer independent units, signs have under 2048 patterns up to a common sign (Webb 2023).
 FEW_UNITS = 12
+# A matrix is applied to the whole design. A `Filter` is applied to the errors, and leaves the scores as they are.
+Whitener: TypeAlias = FloatArray | Filter | None
 
 
 class Variances(NamedTuple):
@@ -40,6 +43,8 @@ class Variances(NamedTuple):
 class Dependence(ABC):
     # As the fit declares it.
     cov_type: str = "nonrobust"
+    # How messages open, if it was declared in another way.
+    source: str = field(default="", kw_only=True)
 
     # Its column in the table of `question.applicability`.
     kind: ClassVar[str]
@@ -50,6 +55,10 @@ class Dependence(ABC):
     def robust(self) -> bool:
         """Whether the user has said that the errors may not be independent with equal variance."""
         return self.cov_type.lower() not in ("nonrobust", "fixed scale", "fixed_scale")
+
+    @property
+    def declared(self) -> str:
+        return self.source or f"The fit has cov_type={self.cov_type!r}"
 
     @property
     @abstractmethod
@@ -70,11 +79,13 @@ class Dependence(ABC):
 
     # Whitening.
 
-    def whitener(
-        self, resid: FloatArray, controls: Residualizer, notes: Notes
-    ) -> tuple[FloatArray | None, "Dependence"]:
-        """Any matrix that decorrelates errors with these residuals, and the dependence that it leaves."""
+    def whitener(self, resid: FloatArray, controls: Residualizer, notes: Notes) -> tuple[Whitener, "Dependence"]:
+        """What decorrelates errors with these residuals, if anything, and the dependence that it leaves."""
         return None, self
+
+    def check_columns(self, tested: Block, controls: Residualizer, notes: Notes) -> None:
+        """Note any sign in the tested columns that the rows are more alike than this kind allows for."""
+        return
 
     def check_residuals(
         self, resid: FloatArray, residualizer: Residualizer, tested: Block | None, notes: Notes
@@ -87,6 +98,10 @@ class Dependence(ABC):
     def groups(self, nobs: int) -> IntArray:
         """A code from zero up for each row. Rows of different groups are independent."""
         return np.arange(nobs)
+
+    def holds(self, groups: IntArray) -> bool:
+        """Whether the errors within each of these groups may be correlated in any way."""
+        return is_nested(groups, self.groups(len(groups)))
 
     def require_units(self, controls: Residualizer, notes: Notes, harm: str) -> None:
         """Refuse a single independent unit, and warn of the `harm` that a few do."""
@@ -130,6 +145,14 @@ class Dependence(ABC):
         The columns have norm one or zero, after the controls.
         """
 
+    @abstractmethod
+    def score_variances(self, null: NullErrors, columns: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The variance of each such score under those laws, and the sampling variance of its logarithm."""
+
+    def may_invert(self, geometry: Geometry) -> bool:
+        """Whether a statistic may weigh the block's weak directions up, as the F test does."""
+        return True
+
     def studentized(self, geometry: Geometry, resid: FloatArray) -> Callable[[Sample], FloatArray] | None:
         """A further member of the adaptive test, which weighs the block's scores by their estimated covariance."""
         return None
@@ -149,6 +172,24 @@ class Dependence(ABC):
     @abstractmethod
     def why_few_df(self, weights: FloatArray, residualizer: Residualizer, row_labels: pd.Index) -> str:
         """Why the variance of the estimate with these weights v is poorly known."""
+
+
+def with_noise(squares: FloatArray, weights: FloatArray | None = None) -> tuple[FloatArray, FloatArray]:
+    """Each column's sum of the units' squared scores, which is weights @ squares, and the variance of its logarithm.
+
+    A normal score has the fourth moment 3σ⁴, of which 2σ⁴ is the variance of its square.
+    """
+    weights = np.ones(len(squares)) if weights is None else weights
+    totals = weights @ squares
+    fourths = weights**2 @ np.square(squares, out=squares)
+    return totals, 2 / 3 * fourths / np.maximum(totals**2, 1e-300)
+
+
+def is_nested(inner: IntArray, outer: IntArray) -> bool:
+    """Whether each group of the first codes lies within one of the second."""
+    owners = np.zeros(inner.max() + 1, dtype=outer.dtype)
+    owners[inner] = outer
+    return bool((owners[inner] == outer).all())
 
 
 def heaviest_half(shares: FloatArray) -> IntArray:

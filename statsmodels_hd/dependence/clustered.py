@@ -23,7 +23,7 @@ from ..geometry.spectrum import Geometry
 from ..geometry.units import Units
 from ..shared.messages import NotApplicableError, Notes, about, listing, plural
 from ..shared.types import BoolArray, FloatArray, IntArray
-from .base import Dependence, Variances, heaviest_half
+from .base import Dependence, Variances, heaviest_half, with_noise
 from .cluster_law import ClusterLaw
 from .independent import row_law, skewed_pvalues
 from .law import Law, NullErrors, Terms
@@ -151,6 +151,9 @@ class Clustered(Dependence):
         skewed, by_row = skewed_pvalues(null, columns, scores)
         pvalues[skewed] = np.maximum(pvalues[skewed], by_row)
         return pvalues
+
+    def score_variances(self, null: NullErrors, columns: FloatArray) -> tuple[FloatArray, FloatArray]:
+        return with_noise(np.square(self.law(null, 0.5).own @ columns))
 
     def variance_of_sums(self, parts: FloatArray) -> FloatArray:
         return row_products((dummies(self.codes, np.ones(len(parts))).T @ parts).T)

@@ -22,7 +22,7 @@ from ..geometry.spectrum import power_sums
 from ..geometry.units import Units
 from ..shared.messages import Notes, about, listing, plural
 from ..shared.types import BoolArray, FloatArray
-from .base import Dependence, Variances, heaviest_half
+from .base import Dependence, Variances, heaviest_half, with_noise
 from .law import Law, NullErrors, Terms
 from .relatives import note_relatives
 from .rows import rademacher, skewness_matters, two_point
@@ -47,11 +47,13 @@ class Independent(Dependence):
     def assumption(self) -> str:
         return "independent errors of any shape, whose variances may differ"
 
+    def check_columns(self, tested: Block, controls: Residualizer, notes: Notes) -> None:
+        if not self.dependent:
+            note_relatives(tested, controls, notes)
+
     def check_residuals(
         self, resid: FloatArray, residualizer: Residualizer, tested: Block | None, notes: Notes
     ) -> None:
-        if tested is not None and not self.dependent:
-            note_relatives(tested, residualizer, notes)
         correlation = _clear_autocorrelation(resid, residualizer) if self.declare else None
         if correlation is not None and tested is not None and tested.shape[1]:
             # Where the rows are sorted by a tested column, its signal looks like autocorrelation.
@@ -78,6 +80,9 @@ class Independent(Dependence):
             skewed, by_row = skewed_pvalues(null, columns, scores)
             pvalues[skewed] = by_row
         return pvalues
+
+    def score_variances(self, null: NullErrors, columns: FloatArray) -> tuple[FloatArray, FloatArray]:
+        return with_noise(np.square(columns), null.law(two_point, 0.5, False).values.variance)
 
     def variances(
         self, residualizer: Residualizer, root: FloatArray, resid: FloatArray, names: pd.Index, notes: Notes

@@ -120,6 +120,10 @@ class Law(ABC):
         """What the correlations of draws with single columns are multiplied by, given the draws' norms."""
         return lambda norms: 1.0
 
+    def column_gains(self, forms: Forms) -> FloatArray | None:
+        """A further factor for each column, if the draws give its score too little variance."""
+        return None
+
     def independent_terms(self) -> tuple[TwoPoint, sparse.csr_array | None] | None:
         """The errors as independent values times loadings, which are None for single rows, if they are that."""
         return None

@@ -39,6 +39,7 @@ def note_relatives(block: Block, controls: Residualizer, notes: Notes) -> None:
     if (share := np.mean(correlations.max(axis=1) > threshold)) > max(0.02, 4 / len(rows)):
         notes.add(
             f"The tested columns look like the genotypes of close relatives ({share:.0%} of the rows examined have "
-            "one), and the method assumes independent errors. A heritable trait then gives p-values that are far too "
-            "small. Fit statsmodels_hd.gls(formula, data, kinship=statsmodels_hd.kinship(markers))."
+            "one), and the method assumes independent errors. What relatives share then passes for an effect of "
+            "these columns: p-values are far too small, and the variance explained is too large. "
+            "Fit statsmodels_hd.gls(formula, data, kinship=statsmodels_hd.kinship(markers))."
         )

@@ -21,7 +21,7 @@ from ..geometry.residualizer import Residualizer
 from ..geometry.spectrum import Geometry
 from ..shared.messages import Notes
 from ..shared.types import BoolArray, FloatArray, IntArray
-from .base import Dependence, Variances
+from .base import Dependence, Variances, with_noise
 from .clustered import Clustered, cr2, with_rows_if_skewed
 from .independent import row_law, skewed_pvalues
 from .law import Law, NullErrors, Terms
@@ -68,6 +68,9 @@ class TwoWay(Dependence):
         """Those of the coarser factor. No partition makes the rows independent, so what needs one does not apply."""
         return self.factors[0].codes
 
+    def holds(self, groups: IntArray) -> bool:
+        return any(each.holds(groups) for each in self.factors)
+
     def count_units(self, rows: BoolArray) -> tuple[int, str]:
         return self.factors[0].count_units(rows)[0], "clusters of one factor"
 
@@ -98,6 +101,10 @@ class TwoWay(Dependence):
         skewed, by_row = skewed_pvalues(null, columns, scores)
         pvalues[skewed] = np.maximum(pvalues[skewed], by_row)
         return pvalues
+
+    def score_variances(self, null: NullErrors, columns: FloatArray) -> tuple[FloatArray, FloatArray]:
+        law = null.law(_law, self)
+        return law.score_variances(columns)[1], with_noise(np.square(law.loadings @ columns))[1]
 
     def variance_of_sums(self, parts: FloatArray) -> FloatArray:
         first, second = (each.variance_of_sums(parts) for each in self.factors)

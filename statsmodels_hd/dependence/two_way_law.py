@@ -76,10 +76,12 @@ class TwoWayLaw(Law):
         return ((first + second) / 2).clip(1e-300), np.maximum(first + second - cells, np.maximum(first, second))
 
     def gain(self, forms: Forms) -> Callable[[FloatArray], FloatArray | float]:
-        """The largest correlation falls among the columns of largest variance, so those set the common scale."""
+        """A draw keeps the norm that its multipliers gave it."""
+        return lambda norms: np.nan_to_num(norms, posinf=0.0)
+
+    def column_gains(self, forms: Forms) -> FloatArray:
         drawn, wanted = np.hstack(forms.map_columns(lambda columns: np.array(self.score_variances(columns))))
-        scale = np.sqrt(np.linalg.norm(wanted, 4) / np.linalg.norm(drawn, 4))
-        return lambda norms: np.nan_to_num(norms, posinf=0.0) * scale
+        return np.sqrt(wanted / drawn)
 
     def recentring(self, kernel: Kernel, null: NullErrors) -> Recentring:
         return _Rescaling(kernel, self, null)

@@ -141,7 +141,10 @@ class Block:
 
     def piece_length(self, axis: int) -> int:
         other = max(self.shape[1 - axis], 1)
-        return batch_length(other, _PIECE_FLOATS, max(min(_SHORTEST_PIECE, 2**25 // other), 1))
+        shortest = min(_SHORTEST_PIECE, 2**25 // other)
+        if other > self.shape[axis]:  # No product is taken along the shorter side, and a piece must not be the whole.
+            shortest = min(shortest, self.shape[axis] // 24)
+        return batch_length(other, _PIECE_FLOATS, max(shortest, 1))
 
     def _piece(self, data: Any, where: slice, axis: int) -> FloatArray:
         if axis == ROWS:

@@ -75,6 +75,10 @@ class Forms(ABC):
         """A function of the columns at norm one, piece by piece, if the statistics read single columns."""
         raise NotImplementedError
 
+    def with_column_gains(self, gains: FloatArray) -> "Forms":
+        """The same statistics of the data, with each column's correlation multiplied by its gain in the draws."""
+        raise NotImplementedError
+
     @property
     def width(self) -> int:
         """The numbers that one residual vector takes up on its way."""

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..shared.memory import batches
 from ..shared.types import FloatArray
 from .spectrum import Geometry
 from .wide import WideGeometry
@@ -52,15 +51,6 @@ class Sample:
             return self.geometry.gram_form(self.resid)
         return self.squares @ self.geometry.eigenvalues
 
-    @cached_property
-    def largest_correlation(self) -> FloatArray:
-        """The largest absolute partial correlation with a single column."""
-        if isinstance(self.geometry, WideGeometry):
-            return self.gain * self.geometry.search(self.resid)
-        loadings = self.geometry.loadings
-        parts = batches(len(self.scores), loadings.shape[1], 2**20)
-        return self.gain * np.concatenate([np.abs(self.scores[batch] @ loadings).max(axis=1) for batch in parts])
-
 
 class DrawnScores(NamedTuple):
     """Draws that exist only as scores, relative to a residual vector of norm one."""
@@ -92,10 +82,6 @@ class Observed(Sample):
         else:
             found[geometry.kept] = self.scores[0] @ geometry.loadings
         return found
-
-    @cached_property
-    def largest_correlation(self) -> FloatArray:
-        return np.abs(self.correlations).max(keepdims=True)
 
     @cached_property
     def full_resid(self) -> FloatArray:

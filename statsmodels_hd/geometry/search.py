@@ -30,50 +30,64 @@ class _Piece(NamedTuple):
     single: FloatArray
 
 
-def _prepared(
-    piece: FloatArray, where: slice, controls: Residualizer, precision: FloatArray, factors: FloatArray
-) -> _Piece:
-    columns = residual_columns(piece, where, controls, precision, standardize=False, slack=1.0)[0]
-    single = np.multiply(columns, factors[where], out=np.empty_like(columns, dtype=np.float32))
-    return _Piece(columns.T, factors[where], single.T)
+def _columns(piece: FloatArray, where: slice, controls: Residualizer, precision: FloatArray) -> FloatArray:
+    return residual_columns(piece, where, controls, precision, standardize=False, slack=1.0)[0]
+
+
+def _prepared(columns: FloatArray, factors: FloatArray) -> _Piece:
+    single = np.multiply(columns, factors, out=np.empty_like(columns, dtype=np.float32))
+    return _Piece(columns.T, factors, single.T)
 
 
 class ColumnSearch:
     """Among the columns whose `norms` after the controls are not zero."""
 
     def __init__(self, block: Block, controls: Residualizer, norms: FloatArray) -> None:
-        self.block, self.controls, self.norms = block, controls, norms
-        self._prepare = partial(_prepared, controls=controls, precision=block.precision, factors=reciprocal(norms))
+        self.block, self.controls, self.factors = block, controls, reciprocal(norms)
+        self._columns = partial(_columns, controls=controls, precision=block.precision)
+
+    def scaled(self, scales: FloatArray) -> "ColumnSearch":
+        """The search of the same columns, each multiplied by a number from zero to one."""
+        other = ColumnSearch(self.block, self.controls, reciprocal(self.factors * scales))
+        if "_held" in vars(self):
+            other._held = self._held
+        return other
+
+    @cached_property
+    def _held(self) -> list[tuple[FloatArray, slice]]:
+        return self.block.reduce(lambda piece, where: [(self._columns(piece, where), where)], operator.add, COLUMNS)
 
     @cached_property
     def _pieces(self) -> list[_Piece]:
-        return self.block.reduce(lambda piece, where: [self._prepare(piece, where)], operator.add, COLUMNS)
+        return [_prepared(columns, self.factors[where]) for columns, where in self._held]
 
     @cached_property
     def _sparse_rows(self) -> sparse.csr_array | None:
         found = SparseColumns.of(self.block, self.controls)
-        return None if found is None else found.scaled(reciprocal(self.norms))[0]
+        return None if found is None else found.scaled(self.factors)[0]
 
     def correlations(self, resid: FloatArray) -> FloatArray:
         """Those of every column with one residual vector."""
         if self._sparse_rows is not None:
             return self._sparse_rows @ resid
-        prepare = partial(residual_columns, controls=self.controls, precision=self.block.precision, standardize=False)
         if self.block.cheap_to_copy:
-            products = [piece.columns @ resid for piece in self._pieces]
+            products = [resid @ columns for columns, _ in self._held]
         else:
-            products = self.block.reduce(lambda x, at: [resid @ prepare(x, at, slack=1.0)[0]], operator.add, COLUMNS)
-        return np.concatenate(products) * reciprocal(self.norms)
+            columns_of = self._columns
+            products = self.block.reduce(lambda piece, at: [resid @ columns_of(piece, at)], operator.add, COLUMNS)
+        return np.concatenate(products) * self.factors
 
     def __call__(self, resid: FloatArray) -> FloatArray:
         """For each residual vector, of norm one."""
         if (rows := self._sparse_rows) is not None:
             parts = batches(len(resid), rows.shape[0], min(2**22, 64 * rows.shape[0]), 4)
             return np.concatenate([np.abs(rows @ resid[batch].T).max(axis=0) for batch in parts])
-        search, prepare = _Search(resid), self._prepare
+        search, columns_of, factors = _Search(resid), self._columns, self.factors
         if self.block.cheap_to_copy:
             return reduce(np.maximum, map(search, self._pieces))
-        return self.block.reduce(lambda piece, where: search(prepare(piece, where)), np.maximum, COLUMNS)
+        return self.block.reduce(
+            lambda piece, at: search(_prepared(columns_of(piece, at), factors[at])), np.maximum, COLUMNS
+        )
 
 
 class _Search:

@@ -16,11 +16,19 @@ from ..geometry.effects import dummies
 from ..geometry.projection import Projection
 from ..geometry.rank import matrix_root, reciprocal, row_products
 from ..geometry.spectrum import Geometry
-from ..results.instruments import DrawnCurve
+from ..results.instruments import DrawnCurve, require_resolution
 from ..shared.types import FloatArray, IntArray, UIntArray
 
 # The Monte Carlo error of a p-value of 0.05 is then 0.003.
-DRAWS = 4999
+_DRAWS = 4999
+# At a stricter level so many draws are to lie beyond the critical value, for an error of a seventh of the level.
+_BEYOND, _MOST_DRAWS = 50, 499_999
+
+
+def draws_for(alpha: float, n_resamples: int | None) -> int:
+    count = n_resamples or min(max(_DRAWS, round(_BEYOND / alpha) - 1), _MOST_DRAWS)
+    require_resolution(alpha, count)
+    return count
 
 
 def drawn_curve(

@@ -8,7 +8,7 @@ from ..geometry.rank import norm
 from ..question.instrumented import Instrumented
 from ..results.instruments import Curve, IVResult, ScoreCurve
 from ..shared.messages import NotApplicableError, listing, plural
-from .anderson_rubin import DRAWS, drawn_curve
+from .anderson_rubin import drawn_curve, draws_for
 from .jackknife import score_curve
 
 METHODS = {
@@ -33,12 +33,16 @@ def confidence_set(
     x = controls.remove(controls.remove(question.x))
     if replace(design, y=question.x).is_rounding_error(1e-4 * norm(x)):
         raise NotApplicableError(f"The controls explain {name} fully, so its effect is not identified. Drop some.")
-    # Both have norm one, and the effect is in this unit.
-    columns, unit = np.column_stack([design.null_errors.resid, x / norm(x)]), design.null_errors.scale / norm(x)
+    # Candidates are measured from the least-squares estimate, so that a large effect costs the curves no digits.
+    ols = float(design.null_resid @ x / (x @ x))
+    y = design.null_resid - ols * x
+    if design.is_rounding_error(norm(y)):
+        raise NotApplicableError(f"{name} and the controls fit the response perfectly, so no error is left.")
+    columns, unit = np.column_stack([y / norm(y), x / norm(x)]), norm(y) / norm(x)
     resid = whole.remove(columns.T)
     if norm(resid[1]) < 1e-9:
         raise NotApplicableError(f"The instruments explain {name} fully. Leave it out of them, or use coef_ci().")
-    dependence.check_residuals(resid[0] - resid[1] * (columns[:, 0] @ columns[:, 1]), whole, None, notes)
+    dependence.check_residuals(resid[0], whole, None, notes)
     fitted, rows = columns[:, 1] - resid[1], np.flatnonzero(whole.diagonal)
     design.note_leverage_one(whole if method == "jackknife" else controls)
     if len(rows) == design.nobs:
@@ -53,7 +57,7 @@ def confidence_set(
                 "On the other rows the instruments add nothing to the controls, so the jackknife has no estimate and "
                 "rules nothing out. Use fewer instruments or controls, or method='anderson-rubin', which keeps them."
             )
-    count = None if method == "jackknife" else n_resamples or DRAWS
+    count = None if method == "jackknife" else draws_for(alpha, n_resamples)
     curve: Curve = score if count is None else drawn_curve(columns, geometry, groups, count, rng)
     names = design.names[geometry.kept]
     return IVResult(
@@ -72,13 +76,14 @@ def confidence_set(
         },
         notes=notes,
         name=name,
-        estimate=unit * score.estimate,
-        ols=unit * float(columns[:, 0] @ columns[:, 1]),
-        tsls=unit * float(fitted @ columns[:, 0] / (fitted @ fitted)),
+        estimate=ols + unit * score.estimate,
+        ols=ols,
+        tsls=ols + unit * float(fitted @ columns[:, 0] / (fitted @ fitted)),
         first_stage_f=float(fitted @ fitted / geometry.rank / (resid[1] @ resid[1] / whole.df)),
         first_stage_z=score.strength,
         curve=curve,
         unit=unit,
+        origin=ols,
         alpha=alpha,
         value=value,
         n_resamples=count,

@@ -49,7 +49,7 @@ class IntervalOptions:
     def check_cov_type(self, design: Design) -> None:
         if design.dependence.robust and not self.robust:
             design.notes.warn(
-                f"The fit has cov_type={design.dependence.cov_type!r}, but calibration={self.calibration!r} assumes "
+                f"{design.dependence.declared}, but calibration={self.calibration!r} assumes "
                 "independent errors of equal variance, and may cover too rarely otherwise."
             )
 

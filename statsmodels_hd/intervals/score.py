@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ..question.design import Design
+from ..question.design import Design, PerfectFitError
 from ..results.score_intervals import Profile, ScoreIntervalsResult
 from ..shared.messages import NotApplicableError, Notes, about, listing
 from ..shared.progress import Progress
@@ -86,6 +86,12 @@ def score_intervals(
 def _start(design_at: Callable[..., Design], estimate: float, value: float, sd: float) -> float:
     """The estimate, unless the information there has all but vanished, as it does under separation."""
     try:
-        return estimate if np.isfinite(estimate) and score_test(design_at(estimate, quiet=True))[1] < 10 * sd else value
+        there = score_test(design_at(estimate, quiet=True))[1] if np.isfinite(estimate) else np.inf
+    except PerfectFitError:
+        raise PerfectFitError(
+            "The model fits its response perfectly, so no error is left from which to tell the estimates' variance. "
+            "Check that the response is not a function of the regressors."
+        ) from None
     except NotApplicableError:
         return value
+    return estimate if there < 10 * sd else value

@@ -12,7 +12,7 @@ from ..api.methods import HDMethods
 from ..data.frames import Variables, is_table, to_pandas
 from ..data.labels import Factor
 from ..data.rows import read_variables
-from ..reading.fit import too_many_ways
+from ..reading.declared import require_two_ways_at_most
 from ..reading.source import Source
 from ..results.escaped import escaped
 from ..results.tables import Report, Table
@@ -103,8 +103,7 @@ class HDOLSResults(HDMethods, OLSResults):
 
     def _labels(self, given: Any, argument: str) -> pd.DataFrame:
         labels = read_variables(given, Source(self.model).rows, argument)
-        if labels.shape[1] > 2:
-            raise too_many_ways(labels.shape[1])
+        require_two_ways_at_most(labels.shape[1])
         if (gaps := labels.isna().any(axis=1)).any():
             raise ValueError(
                 f"{argument} has no label for the rows {listing(labels.index[gaps])}. Label them, or drop those rows."

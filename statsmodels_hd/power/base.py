@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,6 +11,15 @@ from statsmodels.stats.power import Power
 
 from ..plots.canvas import axes, finish
 from ..shared.arguments import check_alpha, check_choice, check_number
+from ..shared.messages import warn
+from ..shared.types import FloatArray
+
+# Where a solution is searched for.
+_EFFECTS, _LEVELS = (1e-12, 1e6), (1e-300, 1 - 1e-9)
+# A quadratic form is far from normal if Σw⁴ / (Σw²)² exceeds this, as it does for fewer than ten equal weights w.
+_DOMINANT = 0.1
+# A formula for small effects is doubted if a finer one gives a power that is lower by this much.
+_OVERSTATED = 0.1
 
 
 class HDPower(Power, ABC):
@@ -26,6 +35,10 @@ class HDPower(Power, ABC):
     @abstractmethod
     def _power(self, effect_size: float, nobs: Any, alpha: float) -> float:
         """The power for checked arguments."""
+
+    def _doubts(self, effect_size: float, nobs: Any, alpha: float) -> Iterator[str]:
+        """The conditions of the formula that fail at these arguments."""
+        yield from ()
 
     def power(self, effect_size: Any, nobs: Any = None, alpha: Any = 0.05) -> Any:
         """The chance of rejecting. Arrays are broadcast against each other.
@@ -43,7 +56,14 @@ class HDPower(Power, ABC):
         if nobs is None:
             raise TypeError("nobs is needed: give the number of rows.")
         powers = np.vectorize(self._checked_power, [float])(effect_size, nobs, alpha)
+        self._warn(np.broadcast(effect_size, nobs, alpha))
         return powers if powers.ndim else float(powers)
+
+    def _warn(self, arguments: Iterable[tuple[Any, ...]]) -> None:
+        for effect_size, nobs, alpha in arguments:
+            if doubt := next(self._doubts(effect_size, round(nobs) if self._whole_rows else nobs, alpha), None):
+                warn(f"The formula of {type(self).__name__} does not hold here: {doubt}. Use SimulatedPower.")
+                return
 
     def _checked_power(self, effect_size: float, nobs: float, alpha: float) -> float:
         if check_number(effect_size, "effect_size") < 0:
@@ -75,13 +95,17 @@ class HDPower(Power, ABC):
             return self.power(effect_size, nobs, alpha)
         if not (alpha or 0) < check_number(power, "power") < 1:
             raise ValueError(f"power must lie strictly between alpha and 1, not {power}.")
+        power_at: Callable[..., float] = self._checked_power
         if effect_size is None:
-            return self._solve("effect_size", lambda x: self.power(x, nobs, alpha), power, 0.1, (1e-12, 1e6))
-        if alpha is None:
-            return self._solve("alpha", lambda x: self.power(effect_size, nobs, x), power, 0.05, (1e-300, 1 - 1e-9))
-        start = self._own_nobs or self._nobs_range[0]
-        rows = self._solve("nobs", lambda x: self.power(effect_size, x, alpha), power, start, self._nobs_range)
-        return math.ceil(rows) if self._whole_rows else rows
+            found = effect_size = self._solve("effect_size", lambda x: power_at(x, nobs, alpha), power, 0.1, _EFFECTS)
+        elif alpha is None:
+            found = alpha = self._solve("alpha", lambda x: power_at(effect_size, nobs, x), power, 0.05, _LEVELS)
+        else:
+            start = self._own_nobs or self._nobs_range[0]
+            rows = self._solve("nobs", lambda x: power_at(effect_size, x, alpha), power, start, self._nobs_range)
+            found = nobs = math.ceil(rows) if self._whole_rows else rows
+        self._warn([(effect_size, nobs, alpha)])
+        return found
 
     def plot_power(
         self,
@@ -133,3 +157,18 @@ class HDPower(Power, ABC):
 def normal_power(shift: float, alpha: float) -> float:
     """The power of a one-sided z test whose statistic has this mean."""
     return float(special.ndtr(shift + special.ndtri(alpha)))
+
+
+def if_dominant(weights: FloatArray) -> Iterator[str]:
+    """The doubt about the normal limit of a quadratic form with these eigenvalues, if there is one."""
+    shares = weights**2 / (weights @ weights)
+    if shares @ shares > _DOMINANT:
+        yield (
+            f"one eigenvalue makes {shares.max():.0%} of the statistic's variance, as with a dominant factor or few "
+            "columns, and the true power may be far lower"
+        )
+
+
+def if_overstated(power: float, finer: float) -> Iterator[str]:
+    if power - finer > _OVERSTATED:
+        yield f"it is for small effects, and gives {power:.2f} where the power is about {finer:.2f}"

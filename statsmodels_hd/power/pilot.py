@@ -1,7 +1,7 @@
-"""Power on the design of a fit: by Wang and Xu's formulas, or by simulation. The fit's response is not used."""
+"""Power on the design of a fit: by Wang and Xu's formulas, or by simulation. A linear fit's response is not used."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import ClassVar
 
@@ -15,22 +15,25 @@ from ..coefficients.statistic import require_spread
 from ..coefficients.wang_xu import WangXu
 from ..geometry.rank import norm
 from ..geometry.spectrum import Geometry
-from ..question.applicability import require_model
-from ..question.design import Design, NullModel
+from ..question.applicability import GENERALIZED, LINEAR, Model, require_model
+from ..question.design import Design
 from ..reading.request import Request
 from ..shared.arguments import check_coefficients, check_count, check_flag, check_rng
 from ..shared.messages import NotApplicableError, QuietNotes
 from ..shared.progress import Progress
 from ..shared.types import BlockLike, CellsLike, CoefficientsLike, Fitted, FloatArray, Seed, Selection
-from .base import HDPower
+from .base import HDPower, if_dominant
+from .larger import pilot_rows, resized
+from .outcomes import BinaryOutcome, ContinuousOutcome
 
-# A design can stand for a larger one only if it has this many rows for each column.
-_ROWS_TO_REPEAT = 5
+# A pilot stands for a study of at most this many times its rows.
+_MOST_GROWTH = 100
 
 
 class _OnDesign(HDPower):
-    """Fewer rows than the fit's are a fixed random subset of them. More rows repeat them."""
+    """Fewer rows than the fit's are a fixed random subset of them. For more rows, see `larger`."""
 
+    _models: ClassVar[tuple[Model, ...]] = (LINEAR,)
     _whole_rows = True
 
     def __init__(
@@ -41,25 +44,20 @@ class _OnDesign(HDPower):
         direction: CoefficientsLike | None,
         standardize: bool,
     ) -> None:
-        require_model(type(self).__name__, request.fit.kind, request.fit.name)
-        self._design = design = request.design_for(terms, controls)
+        require_model(type(self).__name__, request.fit.kind, request.fit.name, self._models)
+        self._design = design = request.linear_design(*request.split(terms, controls))
         self._standardize = check_flag(standardize, "standardize")
         self._direction = None if direction is None else check_coefficients(direction, design.names, "direction")
         design.geometry(standardize)
         self._own_nobs = n = design.nobs
-        tall = n >= _ROWS_TO_REPEAT * (design.controls.rank + len(design.names))
-        self._nobs_range = (n, n) if design.dependence.dependent else (design.controls.rank + 4, 100 * n if tall else n)
+        self._nobs_range = (n, n) if design.dependence.dependent else (design.controls.rank + 4, _MOST_GROWTH * n)
 
     def _describe_range(self) -> str:
-        return (
-            f"{super()._describe_range()} Rows are repeated only if there are {_ROWS_TO_REPEAT} for each column, and "
-            "clusters are never split or repeated. To plan a larger study, use ZhongChenPower or a simulated design."
-        )
+        kept = " Dependent rows are never split or repeated: fit a simulated design of the size that you plan."
+        return super()._describe_range() + kept * self._design.dependence.dependent
 
     def _at(self, nobs: int) -> Design:
-        design = self._design
-        if nobs != design.nobs:
-            design = design.on_rows(np.sort(np.resize(np.random.default_rng(0).permutation(design.nobs), nobs)))
+        design = self._design if nobs == self._design.nobs else resized(self._design, nobs)
         return replace(design, notes=QuietNotes())
 
     def _signal(self, design: Design) -> FloatArray | None:
@@ -101,12 +99,19 @@ class GoemanPower(_OnDesign):
     def _weights(self, design: Design, geometry: Geometry) -> FloatArray:
         return geometry.eigenvalues
 
+    def _centred_weights(self, design: Design) -> FloatArray:
+        geometry = design.geometry(self._standardize)
+        weights = np.pad(self._weights(design, geometry), (0, geometry.df - geometry.rank))
+        return weights - weights.mean()
+
+    def _doubts(self, effect_size: float, nobs: int, alpha: float) -> Iterator[str]:
+        yield from if_dominant(self._centred_weights(self._at(nobs)))
+
     def _power(self, effect_size: float, nobs: int, alpha: float) -> float:
         design = self._at(nobs)
         geometry, signal = design.geometry(self._standardize), self._signal(design)
         k, padding = geometry.df, (0, geometry.df - geometry.rank)
-        weights = np.pad(self._weights(design, geometry), padding)
-        weights -= weights.mean()
+        weights = self._centred_weights(design)
         # The paper's φγw²: the squared mean of each score, over σ².
         shares = geometry.eigenvalues if signal is None else geometry.scores(signal) ** 2
         squares = np.pad(shares, padding) * (effect_size * k / shares.sum())
@@ -138,7 +143,9 @@ class SimulatedPower(_OnDesign):
     Parameters
     ----------
     results, terms, controls, add, method, calibration, standardize, cells, n_resamples, rng
-        As for `hd_global_test`. The fit must be linear.
+        As for `hd_global_test`. The fit is linear, or a logit or probit model of a binary outcome. The latter keeps the
+        pilot's prevalence and the effects of its controls, and the effect size is the signal's variance over that of
+        the latent error: π² / 3 for a logit, and 1 for a probit.
     direction : array or Series, optional
         The tested coefficients, up to a factor. By default they are drawn anew each time, with equal variance.
     errors : callable, optional
@@ -158,6 +165,7 @@ class SimulatedPower(_OnDesign):
     """
 
     _precision: ClassVar[float] = 0.02
+    _models = (LINEAR, GENERALIZED)
 
     def __init__(
         self,
@@ -182,10 +190,11 @@ class SimulatedPower(_OnDesign):
         super().__init__(request, terms, controls, direction, self._options.standardize)
         if errors is None and request.fit.dependence.robust:
             request.notes.warn(
-                f"The fit has cov_type={request.fit.dependence.cov_type!r}, but the simulated errors are "
-                "independent with equal variance. Pass errors= to simulate others."
+                f"{request.fit.dependence.declared}, but the simulated errors are independent with equal variance. "
+                "Pass errors= to simulate others."
             )
-        self._errors = errors or (lambda rng, nobs: rng.standard_normal(nobs))
+        self._outcome = ContinuousOutcome() if request.fit.kind is LINEAR else BinaryOutcome.of(request, self._design)
+        self._errors = errors or self._outcome.errors
         self._seeds = check_rng(rng).integers(2**63, size=check_count(n_simulations, "n_simulations"))
 
     def _power(self, effect_size: float, nobs: int, alpha: float) -> float:
@@ -194,6 +203,7 @@ class SimulatedPower(_OnDesign):
             raise ValueError(f"With n_resamples={options.n_resamples} no p-value reaches alpha={alpha:g}. Raise it.")
         design = self._at(nobs)
         geometry, fixed = design.geometry(self._standardize), self._signal(design)
+        rows = np.arange(nobs) if nobs == self._own_nobs else pilot_rows(self._design.nobs, nobs)
         rejections, bar = 0, Progress(len(self._seeds), "simulations")
         for seed in self._seeds:
             rng = np.random.default_rng(seed)
@@ -203,10 +213,9 @@ class SimulatedPower(_OnDesign):
             signal = fixed
             if signal is None:
                 signal = geometry.fitted(np.sqrt(geometry.eigenvalues) * rng.standard_normal(geometry.rank))
-            y = math.sqrt(effect_size * geometry.df) / norm(signal) * signal + errors
+            signal = math.sqrt(effect_size * geometry.df) / norm(signal) * signal
             with bar.covering():
-                rejections += (
-                    global_test(replace(design, y=y, model=NullModel()), replace(options, rng=rng)).pvalue <= alpha
-                )
+                question = self._outcome.question(design, rows, signal, errors)
+                rejections += question is not None and global_test(question, replace(options, rng=rng)).pvalue <= alpha
             bar.advance(1)
         return rejections / len(self._seeds)

@@ -1,16 +1,17 @@
 """Asymptotic power for rows drawn from a Gaussian population, before any data exist."""
 
 import math
+from collections.abc import Iterator
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import special, stats
 
 from ..shared.arguments import check_choice, check_coefficients, check_count
 from ..shared.types import FloatArray
-from .base import HDPower, normal_power
+from .base import HDPower, if_dominant, if_overstated, normal_power
 
 
 class _Population:
@@ -60,11 +61,16 @@ class HDFTestPower(HDPower):
         ratio = self.n_columns / nobs
         return normal_power(math.sqrt((1 - ratio) * nobs / (2 * ratio)) * effect_size, alpha)
 
+    def _doubts(self, effect_size: float, nobs: float, alpha: float) -> Iterator[str]:
+        df = self.n_columns, nobs - self.n_columns - 1
+        exact = stats.ncf.sf(stats.f.isf(alpha, *df), *df, max(nobs * effect_size, 1e-12))
+        yield from if_overstated(self._power(effect_size, nobs, alpha), float(exact))
+
 
 class ZhongChenPower(HDPower):
     """The power of Zhong and Chen's test, which is also that of Lan, Wang and Tsai's and of Goeman's.
 
-    It holds for many columns with no dominant factor.
+    It holds for many columns with no dominant factor, and warns otherwise.
 
     Parameters
     ----------
@@ -88,7 +94,7 @@ class ZhongChenPower(HDPower):
 
     def __init__(self, cov: Any, direction: Any = None, *, formula: str = "auto") -> None:
         self.formula = check_choice(formula, "formula", ("auto", "local", "fixed"))
-        population = _Population(cov, direction)
+        self._population = population = _Population(cov, direction)
         self._rate = population.form(2) / math.sqrt(2 * population.values @ population.values)
 
     def _power(self, effect_size: float, nobs: float, alpha: float) -> float:
@@ -96,6 +102,16 @@ class ZhongChenPower(HDPower):
         if self.formula == "fixed":  # For Gaussian columns, σ_A1 is (σ² + B₁) sqrt(2 tr Σ²).
             return float(special.ndtr((shift + special.ndtri(alpha)) / (1 + effect_size)))
         return normal_power(shift if self.formula == "local" else shift / (1 + effect_size), alpha)
+
+    def _doubts(self, effect_size: float, nobs: float, alpha: float) -> Iterator[str]:
+        values = self._population.values
+        yield from if_dominant(values)
+        # The signal adds 4nσ²β'Σ³β to the variance 2σ⁴ tr Σ², which their condition A.16 takes as negligible.
+        share = effect_size / (1 + effect_size)
+        spread = math.sqrt(1 + 2 * nobs * share * self._population.form(3) / (values @ values))
+        finer = special.ndtr((nobs * self._rate * share + special.ndtri(alpha)) / spread)
+        if self.formula == "auto":  # The published forms are known to overstate, and are chosen by name.
+            yield from if_overstated(self._power(effect_size, nobs, alpha), float(finer))
 
 
 class GuoChengPower(HDPower):
@@ -114,9 +130,20 @@ class GuoChengPower(HDPower):
         self._nobs_range = (len(self._population.values) + 5, 1e9)
 
     def _power(self, effect_size: float, nobs: float, alpha: float) -> float:
+        return normal_power(effect_size * self._population.form(0) / math.sqrt(self._null_variance(nobs)), alpha)
+
+    def _doubts(self, effect_size: float, nobs: float, alpha: float) -> Iterator[str]:
+        population, null = self._population, self._null_variance(nobs)
+        yield from if_dominant(1 / population.values)
+        # The signal adds 4σ²β'Gβ to the variance.
+        added = 4 * effect_size * population.form(-1) / (nobs - 2 - len(population.values))
+        above = effect_size * population.form(0) + special.ndtri(alpha) * math.sqrt(null)
+        yield from if_overstated(self._power(effect_size, nobs, alpha), special.ndtr(above / math.sqrt(null + added)))
+
+    def _null_variance(self, nobs: float) -> float:
         inverse = 1 / self._population.values
         k = nobs - 1 - len(inverse)
         # E tr G and E tr G², for the inverse Wishart matrix G.
         first = inverse.sum() / (k - 1)
         second = ((k - 1) * (inverse @ inverse) + inverse.sum() ** 2) / (k * (k - 1) * (k - 3))
-        return normal_power(effect_size * self._population.form(0) / math.sqrt(2 * second + 2 * first**2 / k), alpha)
+        return 2 * second + 2 * first**2 / k

@@ -20,7 +20,7 @@ LINEAR = Model("a linear model of one response", ("asymptotic", "exact", "permut
 SEVERAL = Model("a fit of several responses", ("wild", "permutation"), never=("autoregressive",))
 GENERALIZED = Model("a generalized linear model", ("asymptotic", "wild"))
 MULTINOMIAL = Model("a multinomial model", ("wild",), never=("autoregressive",))
-COX = Model("a Cox model", ("wild",))
+COX = Model("a Cox model", ("wild",), never=("autoregressive",))
 INSTRUMENTAL = Model("an instrumental-variable fit", ())
 MODELS = (LINEAR, GENERALIZED, COX, MULTINOMIAL, SEVERAL)
 
@@ -96,7 +96,7 @@ def check(method: str, model: Model, fitted: str, dependence: Dependence, notes:
     """Refuse a method that does not apply, unless the user has `insisted` on a calibration and its assumptions."""
     row = next(row for row in TABLE if method in row.names)
     require_model(method, model, fitted, row.models)
-    kind, declared = dependence.kind, f"The fit has cov_type={dependence.cov_type!r}"
+    kind, declared = dependence.kind, dependence.declared
     if kind in row.honour and kind not in model.never:
         return
     if kind in row.tolerate or (insisted and kind not in model.never):

@@ -1,9 +1,9 @@
 """The question that the user asked, as arrays and the names to report them by."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,12 +12,14 @@ from ..dependence.base import Dependence
 from ..dependence.law import Marginals, NullErrors
 from ..geometry.block import Block, UnusableColumnError
 from ..geometry.choice import geometry_of
+from ..geometry.filters import Filter, ShockWeights
 from ..geometry.rank import CONSTANT, norm
 from ..geometry.residualizer import Residualizer
 from ..geometry.sample import Observed
 from ..geometry.spectrum import Emphasis, Geometry
 from ..shared.messages import NotApplicableError, Notes, about, listing, plural
 from ..shared.types import FloatArray, IntArray
+from .column_fits import Fitter, LeastSquares, OneColumnFits, OnShocks
 
 # The key in `Design.geometries` of a block's `Projection`, which it has if it holds the dummies of large factors.
 PROJECTION = "projection"
@@ -27,6 +29,10 @@ _PERFECT = 1e-11
 
 class NothingToTestError(NotApplicableError):
     """No tested column varies once the controls are removed."""
+
+
+class PerfectFitError(NotApplicableError):
+    """The null model leaves no residuals, at finite coefficients."""
 
 
 class BadColumnError(ValueError):
@@ -41,14 +47,6 @@ class Cells:
     labels: list[object]
 
 
-class OneColumnFits(NamedTuple):
-    """For each of some columns beside the controls: its slope, whose error is the sum of `weights` times `resid`."""
-
-    slopes: FloatArray
-    weights: FloatArray
-    resid: FloatArray
-
-
 @dataclass(frozen=True, eq=False)
 class NullModel:
     """How `Design.y` was made. After a nonlinear model it holds the Pearson residuals of the null fit."""
@@ -61,7 +59,7 @@ class NullModel:
     # The mean that fitting the controls gives to x'y under the null hypothesis, for a column x after the controls.
     score_bias: Callable[[FloatArray], float] | None = None
     # The exact fits of columns after the controls. Without it, they are those of least squares on `y`.
-    one_column_fits: Callable[[FloatArray], OneColumnFits] | None = None
+    one_column_fits: Fitter | None = None
     # What the model takes for granted, besides the errors' dependence.
     assumption: str = ""
     # Whether the exponential of a coefficient is a ratio of odds, means or hazards.
@@ -76,6 +74,14 @@ class Response(NamedTuple):
     controls: Residualizer
     whitener: FloatArray | None
     model: NullModel
+
+
+class Classes(NamedTuple):
+    """Of a multinomial model: the design before its null fit, and the coefficients of each class but the first."""
+
+    labels: list[object]
+    design: "Design"
+    fitter: Callable[[FloatArray], Sequence[OneColumnFits]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,12 +100,17 @@ class Design:
     hypothesis: str = "the tested coefficients are all zero, given the controls"
     # What the block adds to the mean of `y` under that hypothesis.
     offset: FloatArray | None = None
+    # The null residuals, where they are not what the controls leave of `y`.
+    resid: FloatArray | None = None
+    # The design in which the columns' slopes are estimated, where that is not this one.
+    unfiltered: "Design | None" = None
     cells: Cells | None = None
     emphasis: Emphasis | None = None
     # Whether the block is outside the model, so that leaving out one of its columns changes no coefficient of the fit.
     added: bool = False
     # Several responses or classes, which are tested together. The fields above then stand for the first. See `parts`.
     responses: tuple[Response, ...] = ()
+    classes: Classes | None = None
     notes: Notes = field(default_factory=Notes)
     # Decompositions by `standardize`. Designs with the same controls and block share this dictionary.
     geometries: dict[Hashable, Geometry] = field(default_factory=dict)
@@ -145,12 +156,36 @@ class Design:
         """The test of some of the block's columns, with the same controls."""
         block, names = self.block.take(columns), self.names[columns]
         emphasis, notes = self.emphasis and self.emphasis.take(columns), Notes(self.notes)
-        return replace(self, block=block, names=names, emphasis=emphasis, notes=notes, geometries={})
+        unfiltered = self.unfiltered and self.unfiltered.take(columns)
+        return replace(
+            self, block=block, names=names, emphasis=emphasis, notes=notes, unfiltered=unfiltered, geometries={}
+        )
 
-    def whitened(self) -> "Design":
-        """The same question after any filter that the dependence fits to the null residuals."""
-        matrix, dependence = self.dependence.whitener(self.null_resid, self.controls, self.notes)
-        return self if matrix is None else replace(self.filtered(matrix), dependence=dependence)
+    def whitened(self, as_estimated: bool = False) -> "Design":
+        """The same question after any filter that the dependence fits to the null residuals.
+
+        If `as_estimated`, each column's test is to agree with the estimate of its slope, at some cost in power.
+        """
+        whitener, dependence = self.dependence.whitener(self.null_resid, self.controls, self.notes)
+        if whitener is None:
+            return self
+        found = self._on_shocks(whitener, as_estimated) if isinstance(whitener, Filter) else self.filtered(whitener)
+        return replace(found, dependence=dependence)
+
+    def _on_shocks(self, shocks: Filter, as_estimated: bool) -> "Design":
+        """The scores as sums over the shocks. The controls are not fitted again to the filtered response."""
+        weights: Any = ShockWeights(shocks, self.controls, not as_estimated, self.block.whitener)
+        fitter = OnShocks(self.column_fitter, self.null_resid, shocks)
+        return replace(
+            self.filtered(shocks.matrix),
+            block=replace(self.block, whitener=weights),
+            resid=shocks.matrix @ self.null_resid,
+            unfiltered=replace(self, model=replace(self.model, one_column_fits=fitter)),
+        )
+
+    @property
+    def column_fitter(self) -> Fitter:
+        return self.model.one_column_fits or LeastSquares(self.null_resid, self.controls.df)
 
     def filtered(self, matrix: FloatArray) -> "Design":
         """The same question after one more whitener, which mixes the rows."""
@@ -251,9 +286,11 @@ class Design:
     def null_resid(self) -> FloatArray:
         """The residuals under the null hypothesis."""
         self.require_residual_df()
+        if self.resid is not None:
+            return self.resid
         resid = self.controls.remove(self.controls.remove(self.y - self.null_mean))
         if self.is_rounding_error(norm(resid)):
-            raise NotApplicableError(
+            raise PerfectFitError(
                 f"The controls fit the response {self.response!r} perfectly (it is constant, or a combination of "
                 "them), so nothing is left to explain. Check that the response is not among the controls."
             )

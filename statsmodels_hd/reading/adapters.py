@@ -12,6 +12,7 @@ from statsmodels.regression.mixed_linear_model import MixedLM
 
 from ..shared.memory import require
 from ..shared.types import Fitted
+from .declared import Declared
 from .fit import Fit
 from .fixest import fixest_fit
 from .generalized import GLMFit, LogitFit, NegativeBinomialFit, PoissonFit, ProbitFit
@@ -56,7 +57,7 @@ _NEAREST = {
 }
 
 
-def read_fit(results: Fitted | Fit, argument: str = "results") -> Fit:
+def read_fit(results: Fitted | Fit, argument: str = "results", dependence: Declared | None = None) -> Fit:
     """Check that `results` is a fit that the methods can work from. One that has been read passes through."""
     if isinstance(results, Fit):
         return results
@@ -64,6 +65,7 @@ def read_fit(results: Fitted | Fit, argument: str = "results") -> Fit:
     fit = FOREIGN.get(package, _of_statsmodels)(results, argument)
     # Every method keeps some tens of vectors: residuals, leverages, the law of the draws.
     require(30 * len(fit.model.endog), f"Working on {len(fit.model.endog)} rows", "Use fewer rows.")
+    fit.take_declared(dependence)
     fit.check()
     require_reproduced(fit)
     return fit

@@ -23,6 +23,11 @@ from ..shared.types import FloatArray, Selection
 from .columns import Columns
 from .request import Request
 
+# A difference has cancelled if it is below this share of its terms.
+_CANCELLED = 1e-9
+# Rows with a larger condition number give tested columns that are too nearly collinear to tell apart.
+_PARALLEL = 1e4
+
 
 class Contrasts(NamedTuple):
     """The hypothesis matrix @ β = values, with a label for each row."""
@@ -71,24 +76,53 @@ def _label(row: FloatArray, names: list[str]) -> str:
     return " ".join(terms).removeprefix("+ ")
 
 
+def _independent(contrasts: Contrasts, lengths: FloatArray, names: pd.Index) -> Contrasts:
+    """The same hypothesis in rows that are clearly independent, for columns of these lengths.
+
+    They are the user's own, unless the columns' units make those nearly parallel. Then they are the reduced ones.
+    """
+    rows, reduced = _row_reduced(np.column_stack([contrasts.matrix, contrasts.values]), lengths)
+    scaled = contrasts.matrix[rows] / lengths
+    if np.linalg.cond(scaled / np.linalg.norm(scaled, axis=1)[:, None]) < _PARALLEL:
+        return contrasts.take(rows)
+    labels = pd.Index([_label(row, list(map(str, names))) for row in reduced[:, :-1]])
+    return Contrasts(labels, reduced[:, :-1], reduced[:, -1])
+
+
+def _row_reduced(equations: FloatArray, lengths: FloatArray) -> tuple[list[int], FloatArray]:
+    """The rows that those before them do not imply, and those rows after Gauss-Jordan elimination.
+
+    An entry counts as zero if it has cancelled, and not because it is small, so that units do not matter.
+    """
+    equations, rows = equations.copy(), []
+    for at, row in enumerate(equations):
+        if not row[:-1].any():
+            if row[-1]:
+                raise ValueError("The rows of r_matrix contradict each other, so that no coefficients satisfy them.")
+            continue
+        rows.append(at)
+        pivot = np.argmax(np.abs(row[:-1]) / lengths)
+        others = np.setdiff1d(np.flatnonzero(equations[:, pivot]), at)
+        removed = np.outer(equations[others, pivot] / row[pivot], row)
+        left = equations[others] - removed
+        equations[others] = left * (np.abs(left) > _CANCELLED * np.abs(removed))
+    return rows, equations[rows]
+
+
 def design_of(request: Request, contrasts: Contrasts) -> Design:
     """The linear design whose tested coefficients are these combinations, less any that the others imply."""
     fit, involved = request.fit, np.flatnonzero(contrasts.matrix.any(axis=0))
     require(6 * fit.nobs * len(involved), f"Combinations of {len(involved)} columns", "Involve fewer in r_matrix.")
     columns = np.asarray(fit.exog[:, involved], dtype=float)
     lengths = np.array([norm(column) or 1.0 for column in columns.T])
-    scaled = contrasts.matrix[:, involved] / lengths
-    sizes = np.linalg.norm(scaled, axis=1)
-    scaled, values = scaled / sizes[:, None], contrasts.values / sizes
-    triangle, order = linalg.qr(scaled.T, mode="r", pivoting=True)
-    rows = np.sort(order[: np.count_nonzero(np.abs(np.diag(triangle)) > 1e-10)])
-    inverse = np.linalg.pinv(scaled[rows])
-    if not np.allclose(scaled @ inverse @ values[rows], values, rtol=1e-8, atol=1e-8 * np.abs(values).max()):
-        raise ValueError("The rows of r_matrix contradict each other, so that no coefficients satisfy them all.")
-    block, free = (columns / lengths @ part for part in (inverse, linalg.null_space(scaled[rows])))
+    stated = _independent(contrasts._replace(matrix=contrasts.matrix[:, involved]), lengths, fit.names[involved])
+    sizes = np.linalg.norm(stated.matrix / lengths, axis=1)
+    scaled = stated.matrix / lengths / sizes[:, None]
+    inverse = np.linalg.pinv(scaled)
+    block, free = (columns / lengths @ part for part in (inverse, linalg.null_space(scaled)))
     # Where aliased columns cancel, what is left is rounding error.
     block, free = block * (column_norms(block) > 1e-12 * column_norms(inverse)), free[:, column_norms(free) > 1e-12]
-    tested = Columns(Block(block / sizes[rows]), contrasts.labels[rows], owner="r_matrix")
+    tested = Columns(Block(block / sizes), stated.labels, owner="r_matrix")
     rest = Columns(Block(free), pd.Index([f"free combination {at + 1}" for at in range(free.shape[1])]))
     request.implied_intercept = False  # The columns that add up to it may be tested.
     design = request.linear_design(tested, request.split_at(involved)[1], also_kept=rest)
@@ -101,7 +135,7 @@ def design_of(request: Request, contrasts: Contrasts) -> Design:
     hypothesis = listing(
         [f"{label} = {value:g}" for label, value in zip(contrasts.labels, contrasts.values, strict=True)], 4
     )
-    return replace(design.at(contrasts.values[rows]), hypothesis=hypothesis)
+    return replace(design.at(stated.values), hypothesis=hypothesis)
 
 
 def combinations_of(request: Request, contrasts: Contrasts) -> tuple[Design, FloatArray]:

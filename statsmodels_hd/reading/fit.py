@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -13,19 +14,18 @@ from ..data.labels import Factor, largest_first
 from ..data.numeric import as_numbers, check_labels, require_unique
 from ..data.rows import Rows, read_variables
 from ..data.terms import warn_of_bar
-from ..dependence.autoregressive import Autoregressive
+from ..dependence.autoregressive import WithFeedback
 from ..dependence.base import Dependence
-from ..dependence.clustered import Clustered
 from ..dependence.independent import Independent, Unmodelled
-from ..dependence.two_way import TwoWay
 from ..geometry.block import as_piece
 from ..geometry.effects import Effects
 from ..geometry.residualizer import Residualizer
 from ..geometry.spectrum import Geometry
 from ..question.applicability import LINEAR, SEVERAL, Model
 from ..question.design import Design
-from ..shared.messages import NotApplicableError, listing, plural
+from ..shared.messages import listing, plural
 from ..shared.types import FloatArray, IntArray
+from .declared import Declared, clusters_of
 from .guard import Equations
 from .source import Source
 
@@ -58,6 +58,7 @@ class Fit:
         # The controls and their decompositions for each split of the columns, which the methods of one summary share.
         self.splits: dict[Hashable, tuple[Residualizer, dict[Hashable, Geometry]]] = {}
         self._effects: dict[tuple[Hashable, ...], Effects] = {}
+        self._declared: Declared | None = None
 
     @classmethod
     def for_model(cls, model: Any) -> type["Fit"]:
@@ -233,6 +234,20 @@ class Fit:
 
     @cached_property
     def dependence(self) -> Dependence:
+        if self._declared is None:
+            return self.own_dependence()
+        return replace(self._declared.on(self), source=f"The call has dependence={type(self._declared).__name__}(...)")
+
+    def take_declared(self, declared: Declared | None) -> None:
+        """The call's own `dependence`, before that of the fit is read."""
+        if declared is not None and not isinstance(declared, Declared):
+            raise TypeError(
+                f"dependence must be statsmodels_hd.Clustered(groups) or statsmodels_hd.TimeSeries(), not {declared!r}."
+            )
+        self._declared = declared
+
+    def own_dependence(self) -> Dependence:
+        """That which the fit itself declares."""
         cov_type = str(getattr(self.results, "cov_type", "nonrobust"))
         kind = cov_type.lower()
         if kind in ("nonrobust", "fixed scale", "fixed_scale", "hc0", "hc1", "hc2", "hc3"):
@@ -241,7 +256,7 @@ class Fit:
             return self.clustered(cov_type, self.results.cov_kwds["groups"])
         if kind in ("hac-panel", "nw-panel"):
             return self.clustered(cov_type, self._panel_units())
-        return Autoregressive(cov_type) if kind == "hac" else Unmodelled(cov_type)
+        return WithFeedback(cov_type) if kind == "hac" else Unmodelled(cov_type)
 
     @property
     def whitened_by(self) -> str:
@@ -275,8 +290,6 @@ class Fit:
             by_position = self.variables([np.asarray(part) for part in groups], "groups")
         else:
             by_position = self.variables(getattr(groups, "values", groups), "groups")
-        if by_position.shape[1] > 2:
-            raise too_many_ways(by_position.shape[1])
         factors = given = [Factor.of(column) for _, column in by_position.items()]
         with suppress(ValueError):  # An index that is not the fit's at all can only have been meant by position.
             if not isinstance(groups, np.ndarray):
@@ -289,12 +302,4 @@ class Fit:
                 "but statsmodels took them by position for its own standard errors. Refit with groups in the order of "
                 "the data."
             )
-        ways = [Clustered(cov_type, codes=codes, labels=labels) for codes, labels in factors]
-        return TwoWay.of(*ways) if ways[1:] else ways[0]
-
-
-def too_many_ways(count: int) -> NotApplicableError:
-    return NotApplicableError(
-        f"The groups have {count} columns, and clusters are supported in one way or two, not in three or more. Keep "
-        "the two factors that matter most, and leave out any that is nested in another."
-    )
+        return clusters_of(factors, cov_type)

@@ -25,9 +25,16 @@ from .guard import Equations
 
 
 class _Grouped(Fit):
-    @cached_property
-    def dependence(self) -> Dependence:
+    def own_dependence(self) -> Dependence:
         return self.clustered("cluster", np.asarray(self.model.groups))
+
+    def check(self) -> None:
+        super().check()
+        if not self.dependence.holds(self.own_dependence().groups(self.nobs)):
+            raise NotApplicableError(
+                f"{self.name} whitens the rows of each of its groups together, so dependence must be clusters that "
+                "hold whole groups. For any other, fit the model without its groups, by OLS or GLM."
+            )
 
     def _inverse_root(self, rows: list[IntArray], covariances: Iterable[FloatArray]) -> sparse.csr_array:
         """The symmetric one, block by block."""

@@ -37,8 +37,9 @@ def read_instrumented(request: Request, endogenous: Selection, instruments: Bloc
     if len(found) != 1 or len(fit.endogenous or found) != 1:
         raise ValueError(f"iv_ci takes one endogenous regressor, and has {max(len(found), len(fit.endogenous or ()))}.")
     _warn_of_endogenous_controls(request, found[0])
-    columns, codes = _read(fit, instruments)
     kept = request.split_at(found)[1]
+    has_level = bool(request.has_level or request.implied_intercept or (kept & request.constant).any())
+    columns, codes = _read(fit, instruments, has_level)
     design = replace(request.design(columns, kept), model=NullModel())
     if codes is not None and (fit.whitener is None or fit.whitener.ndim == 1) and design.controls.has_level:
         root = np.ones(fit.nobs) if fit.whitener is None else fit.whitener
@@ -67,12 +68,13 @@ def _variables(term: str, fit: Fit) -> set[Hashable]:
     return {name for name in mentioned(term) if name in known}
 
 
-def _read(fit: Fit, instruments: BlockLike | Columns) -> tuple[Columns, IntArray | None]:
+def _read(fit: Fit, instruments: BlockLike | Columns, has_level: bool) -> tuple[Columns, IntArray | None]:
     """The block, and its codes if it is one factor. The dummies of such a factor are never dense."""
     if (labels := _labels(fit, instruments)) is not None:
         codes, levels = Factor.of(labels)
-        names = pd.Index([f"{labels.name}[T.{level}]" for level in levels[1:]])
-        return Columns(Block(dummies(codes, np.ones(len(codes)))[:, 1:]), names, owner="instruments"), codes
+        first = int(has_level)  # Without an intercept among the controls, no level is a reference.
+        names = pd.Index([f"{labels.name}[{'T.' * first}{level}]" for level in levels[first:]])
+        return Columns(Block(dummies(codes, np.ones(len(codes)))[:, first:]), names, owner="instruments"), codes
     columns = read_block(fit, instruments, "instruments")
     block = columns.block
     if sparse.issparse(block.data):

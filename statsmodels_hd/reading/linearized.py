@@ -14,9 +14,9 @@ import numpy as np
 from statsmodels.genmod import families
 
 from ..dependence.law import Marginals
-from ..geometry.rank import norm
+from ..geometry.rank import norm, row_products
 from ..geometry.residualizer import Residualizer
-from ..question.design import Design, NullModel
+from ..question.design import Design, NullModel, PerfectFitError
 from ..shared.memory import require
 from ..shared.messages import NotApplicableError, QuietNotes
 from ..shared.types import BoolArray, FloatArray
@@ -28,6 +28,8 @@ from .one_column_fits import ColumnFitter
 _AT_THE_EDGE = 1e-6
 # The null fit has converged if the controls explain no more than this share of the norm of its residuals.
 _CONVERGED = 1e-4
+# Residuals below this share of the response's spread are what an iterative fit leaves of a perfect one.
+_EXACT = 1e-7
 
 
 class NullFit(NamedTuple):
@@ -74,8 +76,8 @@ def _separated(design: Design, null: NullFit) -> BoolArray:
     reached = edge & (np.abs(y - means) <= _AT_THE_EDGE * (np.abs(y).mean() or 1.0))
     if reached.all():
         return reached
-    if norm(y - means) <= 1e-11 * norm(y):
-        raise NotApplicableError(
+    if norm(y - means) <= max(1e-11 * norm(y), _EXACT * norm(y - y.mean())) and not reached.any():
+        raise PerfectFitError(
             f"The controls fit the response {design.response!r} perfectly, so nothing is left to explain. Check that "
             "the response is not among the controls."
         )
@@ -99,14 +101,14 @@ def _weighted(design: Design, null: NullFit, published: bool) -> Design:
     largest = float(np.abs(root).max())
     resid = (design.y - means) * precision
     controls = design.controls.weighted(root / largest)
-    steps = design.model.marginals.steps
+    steps = None if design.model.marginals.steps is None else design.model.marginals.steps * precision
     link = type(family.link).__name__.lower()
     model = NullModel(
         family=type(family).__name__,
-        marginals=Marginals(None if steps is None else steps * precision, means),
+        marginals=Marginals(steps, means),
         link_unit=1 / largest,
-        score_bias=partial(np.dot, _residual_bias(family, means, precision, resid, controls)),
-        one_column_fits=ColumnFitter(null.model, null.predictors, root, controls.basis),
+        score_bias=partial(np.dot, _residual_bias(family, means, precision, resid, steps, controls)),
+        one_column_fits=ColumnFitter(null.model, null.predictors, root, controls.basis, float(np.mean(resid**2))),
         assumption=f"a mean that follows the {link} link",
         gives_ratios=link in ("logit", "log", "cloglog"),
     )
@@ -115,15 +117,22 @@ def _weighted(design: Design, null: NullFit, published: bool) -> Design:
 
 
 def _residual_bias(
-    family: families.Family, means: FloatArray, precision: FloatArray, resid: FloatArray, controls: Residualizer
+    family: families.Family,
+    means: FloatArray,
+    precision: FloatArray,
+    resid: FloatArray,
+    steps: FloatArray | None,
+    controls: Residualizer,
 ) -> FloatArray:
     """What fitting the controls adds to the mean of each Pearson residual, to first order.
 
-    A fitted predictor has the variance φh / (μ' precision)², with h its leverage and φ the dispersion. The curvature of
-    the inverse link turns that into a bias of the fitted mean: μ'' times half of it.
+    The fitted residuals err by Hε, for the hat matrix H. The curvature of the inverse link turns the variance of that
+    into a bias of the fitted mean. The variances of ε are known for a binary response, and otherwise estimated as by
+    HC2, so that no dispersion and no scale of the weights is assumed.
     """
-    dispersion = 1.0 if isinstance(family, families.Binomial) else float(resid @ resid) / max(controls.df, 1)
-    leverage = 1 - controls.diagonal
+    variances = controls.leveled(resid) ** 2 if steps is None else np.abs(resid * (resid + steps))
+    basis = controls.basis
+    of_fitted = row_products(basis @ ((basis.T * variances) @ basis), basis)
     with np.errstate(all="ignore"):  # A mean that is rounded to the edge of its range has no weight, and so no bias.
         curvature = np.nan_to_num(-family.link.deriv2(means) / family.link.deriv(means), posinf=0.0, neginf=0.0)
-    return -dispersion * leverage * curvature / precision / 2
+    return -of_fitted * curvature / precision / 2

@@ -75,6 +75,12 @@ class MeanModel:
         ratios = slopes / self.variances(means)
         return RowScores((self.y - means) * ratios, slopes * ratios)
 
+    def curvature(self, predictors: FloatArray, here: RowScores) -> FloatArray:
+        """The observed information, kept positive. Near an edge of the range the expected one makes steps too short."""
+        step = 1e-6 * (float(np.abs(predictors).mean()) or 1.0)
+        observed = (here.scores - self.at(predictors + step).scores) / step
+        return np.maximum(observed, 1e-3 * here.information)
+
     def deviance(self, means: FloatArray) -> float:
         """Beyond the margin, where V is constant, it grows as a sum of squares does."""
         inside = self.inside(means)
@@ -87,7 +93,7 @@ class MeanModel:
             return self.family.link(self.family.starting_mu(self.y))
 
     def fitted(self, basis: FloatArray, offset: FloatArray, start: FloatArray) -> FloatArray:
-        """The predictors at the maximum over an orthonormal basis, by Fisher scoring from those nearest to `start`."""
+        """The predictors at the maximum over an orthonormal basis, by Newton steps from those nearest to `start`."""
         origin = offset + basis @ ((start - offset) @ basis)
         # In this unit the stopping rule means the same for responses and weights of any scale.
         level = np.full(len(self.y), np.average(self.y, weights=self.weights))
@@ -95,8 +101,9 @@ class MeanModel:
 
         def loss(coefficients: FloatArray) -> tuple[float, FloatArray, FloatArray]:
             predictors = origin + basis @ coefficients
-            scores, information = self.at(predictors)
+            rows = self.at(predictors)
+            hessian = (basis.T * self.curvature(predictors, rows)) @ basis
             value = self.deviance(self.means(predictors)) / 2
-            return value / unit, -(scores @ basis) / unit, (basis.T * information) @ basis / unit
+            return value / unit, -(rows.scores @ basis) / unit, hessian / unit
 
         return origin + basis @ maximize(loss, basis.shape[1], _WAY_OUT).coefficients

@@ -16,6 +16,8 @@ from ..shared.types import BoolArray, FloatArray
 # Newton's method stops when a step would gain less than this. Under separation that is about the sum of the chances
 # that are falling to zero, so a chance below `IMPOSSIBLE` is one of those.
 _DECREMENT, IMPOSSIBLE = 1e-11, 1e-8
+# Where rounding error in the likelihood hides any further gain, this is near enough.
+_ROUGH_DECREMENT = 1e-6
 
 # Minus a log-likelihood, with its gradient and its Hessian.
 Loss = Callable[[FloatArray], tuple[float, FloatArray, FloatArray]]
@@ -42,19 +44,23 @@ def maximize(loss: Loss, size: int, way_out: str) -> Maximum:
     values, vectors = np.linalg.eigh(hessian)
     real = values > 1e-10 * max(values.max(initial=0.0), 1e-3)
     axes = vectors[:, real] / np.sqrt(values[real])
+    stalled = False
     with np.errstate(all="ignore"):
         for _ in range(200):
             values, vectors = np.linalg.eigh(axes.T @ hessian @ axes)
             step = axes @ vectors @ (gradient @ axes @ vectors / values.clip(1e-15))
-            if step @ gradient < _DECREMENT:
+            if step @ gradient < (_ROUGH_DECREMENT if stalled else _DECREMENT):
                 separated = bool(values.min(initial=1.0) < IMPOSSIBLE / 10)
                 return Maximum(coefficients if separated else coefficients - step, separated)
+            if stalled:
+                break
             for length in 0.5 ** np.arange(40):
                 found = loss(coefficients - length * step)
                 if found[0] <= value + 1e-13 * abs(value) and np.isfinite(found[2]).all():
                     break
             else:
-                break
+                length, found = 0.0, (value, gradient, hessian)
+            stalled = length < 1 and found[0] >= value - 1e-13 * abs(value)
             coefficients, (value, gradient, hessian) = coefficients - length * step, found
     raise not_converged(f"The controls may predict the response perfectly. {way_out}")
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..geometry.rank import row_products
-from ..question.design import OneColumnFits
+from ..question.column_fits import OneColumnFits
 from ..shared.memory import batches, require
 from ..shared.types import FloatArray
 from .mean_model import MeanModel
@@ -30,6 +30,8 @@ class ColumnFitter:
     predictor: FloatArray
     root: FloatArray
     basis: FloatArray
+    # That of the null fit's Pearson residuals, which is the unit of the stopping rule.
+    dispersion: float
 
     def __call__(self, columns: FloatArray) -> OneColumnFits:
         """A few columns at a time, so that the many passes over them stay within the processor's cache."""
@@ -57,7 +59,7 @@ class ColumnFitter:
                 curvatures = row_products(own * information, own)
                 moves = row_products(own, scores) / curvatures
                 change = own * moves[:, None] + sums[:, :, 1] @ basis.T
-                sizes = np.sqrt(row_products(change * information, change))
+                sizes = np.sqrt(row_products(change * information, change) / self.dispersion)
                 largest = np.abs(change).max(axis=1)
                 lengths = 1 / np.maximum(largest / reaches[active], 1)
                 reaches[active] *= np.where(moves * last[active] < 0, 0.5, 2.0) ** (lengths < 1)
@@ -72,7 +74,9 @@ class ColumnFitter:
                 resid[active[done]], active = np.nan_to_num(scores[done] / roots), active[~done]
         # A fit that runs off may end anywhere, but its likelihood rises in the direction of the first step.
         slopes[active] = np.inf
-        return OneColumnFits(np.where(np.isfinite(slopes), slopes, np.copysign(np.inf, first)), weights.T, resid.T)
+        slopes = np.where(np.isfinite(slopes), slopes, np.copysign(np.inf, first))
+        variances = row_products(weights) * row_products(resid) / max(len(basis) - basis.shape[1] - 1, 1)
+        return OneColumnFits(slopes, weights.T, (weights * resid).T, variances)
 
 
 def _solved(information: FloatArray, basis: FloatArray, sums: FloatArray) -> FloatArray:

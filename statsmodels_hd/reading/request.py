@@ -41,9 +41,8 @@ class Request:
         cells: CellsLike = None,
         calibration: str = "auto",
         impute: bool = False,
-        argument: str = "results",
     ) -> None:
-        self.fit = fit = read_fit(results, argument)
+        self.fit = fit = read_fit(results)
         self.notes, self.published = Notes(fit.notes), calibration == "asymptotic"
         if method is not None:
             insisted = calibration not in ("auto", "robust")

@@ -1,6 +1,6 @@
 """The adapters of models with several responses: OLS on a matrix, and the classes of a multinomial logit."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,12 +8,13 @@ from scipy import special
 
 from ..dependence.law import Marginals
 from ..question.applicability import MULTINOMIAL, SEVERAL
-from ..question.design import Design, NullModel, Response
+from ..question.design import Classes, Design, NullModel, Response
 from ..shared.memory import require
 from ..shared.messages import NotApplicableError, listing, plural
 from ..shared.types import FloatArray
 from .fit import Fit
 from .guard import Equations, are_parallel, repeats_its_objective
+from .many_maxima import ManyLikelihoods
 from .null_fit import IMPOSSIBLE, maximize, without
 
 
@@ -104,7 +105,50 @@ class MultinomialFit(Fit):
             marginals = Marginals((1 - 2 * y) / root, mean, offsets[:, at] if len(labels) > 2 else None)
             model = NullModel(f"{len(labels)} classes", marginals)
             responses.append(Response(name, resid, design.controls.weighted(root), root, model))
-        return _with_responses(design, responses, self.response)
+        columns = _ClassColumns(indicators, design.controls.basis, np.log(chances.clip(1e-300)))
+        classes = Classes(labels, replace(design, model=NullModel("multinomial")), columns.fits)
+        return replace(_with_responses(design, responses, self.response), classes=classes)
+
+
+@dataclass(frozen=True, eq=False)
+class _ClassColumns(ManyLikelihoods):
+    """The fits of single columns. There is an equation for the log odds of each class against the first."""
+
+    indicators: FloatArray
+    basis: FloatArray
+    log_chances: FloatArray
+
+    @property
+    def predictors(self) -> FloatArray:  # type: ignore[override]
+        return self.log_chances[:, 1:] - self.log_chances[:, :1]
+
+    def derivatives(self, designs: FloatArray, predictors: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        return _derivatives(self.indicators, designs, predictors)
+
+    def influences(
+        self, designs: FloatArray, predictors: FloatArray, sums: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        chances = np.exp(_log_chances(predictors)[:, :, 1:])
+        weights = designs @ sums.reshape(len(sums), -1, designs.shape[2]).swapaxes(1, 2)
+        mean = np.sum(weights * chances, axis=2)
+        variances = np.sum(weights**2 * chances, axis=2) - mean**2
+        return np.sum(weights * self.indicators[:, 1:], axis=2) - mean, np.sqrt(variances.clip(0))
+
+
+def _log_chances(predictors: FloatArray) -> FloatArray:
+    return special.log_softmax(np.pad(predictors, ((0, 0), (0, 0), (1, 0))), axis=2)
+
+
+def _derivatives(
+    indicators: FloatArray, designs: FloatArray, predictors: FloatArray
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """As `ManyLikelihoods.derivatives`. The classes j and k have the information X' diag(p_j (δ_jk - p_k)) X."""
+    logs = _log_chances(predictors)
+    chances, transposed = np.exp(logs[:, :, 1:]), designs.swapaxes(1, 2)
+    gradients = ((indicators[:, 1:] - chances).swapaxes(1, 2) @ designs).reshape(len(designs), -1)
+    each = np.moveaxis(chances, 2, 0)[:, :, None, :]
+    blocks = [[(transposed * (p * ((j == k) - q))) @ designs for k, q in enumerate(each)] for j, p in enumerate(each)]
+    return np.sum(logs * indicators, axis=(1, 2)), gradients, np.block(blocks)
 
 
 def _null_chances(basis: FloatArray, indicators: FloatArray) -> tuple[FloatArray, bool]:
@@ -116,18 +160,14 @@ def _null_chances(basis: FloatArray, indicators: FloatArray) -> tuple[FloatArray
         "Merge rare classes.",
     )
 
-    def logs(coefficients: FloatArray) -> FloatArray:
-        return special.log_softmax(np.pad(basis @ coefficients.reshape(shape).T, ((0, 0), (1, 0))), axis=1)
+    def predictors(coefficients: FloatArray) -> FloatArray:
+        return (basis @ coefficients.reshape(shape).T)[None]
 
     def loss(coefficients: FloatArray) -> tuple[float, FloatArray, FloatArray]:
-        found = logs(coefficients)
-        chances = np.exp(found[:, 1:]).T
-        blocks = [
-            [(basis.T * (p * ((i == j) - q))) @ basis for j, q in enumerate(chances)] for i, p in enumerate(chances)
-        ]
-        return -float(np.vdot(found, indicators)), ((chances - indicators.T[1:]) @ basis).ravel(), np.block(blocks)
+        values, gradients, information = _derivatives(indicators, basis[None], predictors(coefficients))
+        return -float(values[0]), -gradients[0], information[0]
 
     if not shape[0]:
         return indicators, False
     coefficients, separated = maximize(loss, shape[0] * shape[1], "Use fewer controls, or merge rare classes.")
-    return np.exp(logs(coefficients)), separated
+    return np.exp(_log_chances(predictors(coefficients))[0]), separated

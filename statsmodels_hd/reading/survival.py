@@ -24,7 +24,7 @@ from .fit import Fit
 from .guard import Equations, are_parallel
 from .mean_model import MeanModel
 from .null_fit import IMPOSSIBLE, maximize, without
-from .risk_sets import RiskSets
+from .risk_sets import CoxColumns, RiskSets
 
 # The inflation is this times q / (rows² events)^(1/3). The formula is empirical: it is within a fifth of the simulated
 # one for q up to a fifth of the rows and up to 86% censored. The study `effects` shows the coverage that results.
@@ -43,8 +43,7 @@ class CoxFit(Fit):
         if not np.any(self.model.status):
             raise NotApplicableError("The fit has no events: every time is censored. Check its status.")
 
-    @cached_property
-    def dependence(self) -> Dependence:
+    def own_dependence(self) -> Dependence:
         groups = self.results.groups if hasattr(self.results, "groups") else self._groups_before_0_15()
         return self.independent() if groups is None else self.clustered("cluster", groups)
 
@@ -109,6 +108,7 @@ class CoxFit(Fit):
             f"{self.model.ties.capitalize()}'s treatment of ties."
         )
         bias = partial(_score_bias, sets, predictor, offset[rows], design.controls.basis[:, 1:], root)
+        fitter = CoxColumns(sets, design.controls.basis[:, 1:], predictor[:, None], root)
         return replace(
             design,
             y=resid / root,
@@ -117,7 +117,7 @@ class CoxFit(Fit):
             else Residualizer.from_columns(columns, root),
             control_names=["the baseline hazard" + f"s of {count} strata" * bool(count > 1), *design.control_names[1:]],
             block=replace(design.block, whitener=root),
-            model=NullModel("Cox", Marginals(means=chances), 1.0, bias, assumption=_ASSUMPTION),
+            model=NullModel("Cox", Marginals(means=chances), 1.0, bias, fitter, _ASSUMPTION),
             offset=None,
             geometries={},
         )

@@ -57,6 +57,14 @@ class ScoreCurve:
         return _runs(cuts, (np.arange(len(cuts) + 1) % 2 == 0) == (form[1, 1] <= 0))
 
 
+def require_resolution(alpha: float, count: int) -> None:
+    if alpha * (count + 1) < 1:
+        raise ValueError(
+            f"With {count} draws no p-value is as small as alpha={alpha:g}, so the set would hold every effect. Call "
+            "iv_ci with this alpha and a larger n_resamples, or with method='jackknife', which needs no draws."
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class DrawnCurve:
     """The data and each draw have a ratio of two quadratics in b, whose six coefficients are held lowest first."""
@@ -72,6 +80,7 @@ class DrawnCurve:
     def accepted(self, alpha: float) -> Intervals:
         """A draw passes the data at the roots of a quartic. Gaps that are only Monte Carlo error are closed."""
         count, (own, norm) = len(self.draws), self.observed.reshape(2, 3)
+        require_resolution(alpha, count)
         quartics = np.zeros((count, 5))
         for power in range(3):
             quartics[:, power : power + 3] += self.draws[:, :3] * norm[power] - self.draws[:, 3:] * own[power]
@@ -115,9 +124,10 @@ class IVResult(HDResult):
     tsls: float
     first_stage_f: float
     first_stage_z: float
-    # The curve takes candidates in this unit.
+    # The curve takes candidates in this unit, from this origin.
     curve: Curve
     unit: float
+    origin: float = 0.0
     alpha: float
     value: float
     n_resamples: int | None
@@ -126,18 +136,20 @@ class IVResult(HDResult):
     intervals: Intervals = field(init=False)
 
     def __post_init__(self) -> None:
-        self.statistic, self.pvalue = self.curve.test(self.value / self.unit)
+        self.statistic, self.pvalue = self.curve.test((self.value - self.origin) / self.unit)
         self.intervals = self.confidence_set(self.alpha)
         super().__post_init__()
+        if self.n_resamples is not None and self.pvalue * (self.n_resamples + 1) < 1.5:
+            self.notes.append(f"The p-value is the smallest that {self.n_resamples} draws can give, and so a bound.")
 
     def confidence_set(self, alpha: float | None = None) -> Intervals:
         """The effects that are not rejected at this level."""
         found = self.curve.accepted(check_alpha(self.alpha if alpha is None else alpha))
-        return [(lower * self.unit, upper * self.unit) for lower, upper in found]
+        return [(self.origin + lower * self.unit, self.origin + upper * self.unit) for lower, upper in found]
 
     def pvalue_at(self, b: float) -> float:
         """The p-value of the hypothesis that the effect is `b`."""
-        return self.curve.test(check_number(b, "b") / self.unit)[1]
+        return self.curve.test((check_number(b, "b") - self.origin) / self.unit)[1]
 
     def contains(self, b: float) -> bool:
         """Whether `b` lies in the confidence set."""

@@ -10,6 +10,9 @@ from ..shared.arguments import check_alpha
 from ..shared.types import TINY, FloatArray
 from .coefficients import CoefficientsResult
 
+# A profile that gains less than this in a step has levelled off.
+LEVEL = 0.05
+
 
 @dataclass(frozen=True, eq=False)
 class Profile:
@@ -33,6 +36,12 @@ class Profile:
 
         return end(-1), end(1)
 
+    def stops_short_of(self, alpha: float) -> bool:
+        """Whether the search left off on a side that was still rising, before it reached this level."""
+        critical = -special.ndtri(alpha / 2)
+        sides = (self.scores[::-1], -self.scores) if len(self.scores) > 1 else ()
+        return any(heights[-2] + LEVEL < heights[-1] == heights.max() < critical for heights in sides)
+
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class ScoreIntervalsResult(CoefficientsResult):
@@ -52,8 +61,11 @@ class ScoreIntervalsResult(CoefficientsResult):
         self.notes, self.statistic, self.df = list(self.notes), self.scores, np.full(len(self.scores), np.inf)
         self.pvalue = np.maximum(2 * special.ndtr(-np.abs(self.scores)), TINY)
         self.lower, self.upper = self.conf_int().T
-        self.sd = np.diff(self.conf_int(0.05))[:, 0] / (2 * special.ndtri(0.975))
+        self.sd = np.diff([each.bounds(0.05) for each in self.profiles])[:, 0] / (2 * special.ndtri(0.975))
 
     def conf_int(self, alpha: float | None = None) -> FloatArray:
         """The bounds, with a row for each coefficient. At another level than `alpha` they are interpolated."""
-        return np.array([each.bounds(check_alpha(self.alpha if alpha is None else alpha)) for each in self.profiles])
+        alpha = check_alpha(self.alpha if alpha is None else alpha)
+        if alpha < self.alpha and any(each.stops_short_of(alpha) for each in self.profiles):
+            raise ValueError(f"The search for the ends did not go as far as this level. Call coef_ci(alpha={alpha:g}).")
+        return np.array([each.bounds(alpha) for each in self.profiles])

@@ -132,4 +132,5 @@ def test_f(rng):
 def test_max(rng, p):
     xa, xb, y = case(rng, 25, 2, p)
     t = np.array([sm.OLS(y, np.column_stack([with_intercept(xa), column])).fit().tvalues[-1] for column in xb.T])
-    assert fit(y, xa).hd_global_test(add=xb, method="max").statistic == pytest.approx(np.max(t**2 / (t**2 + 21)))
+    found = fit(y, xa).hd_global_test(add=xb, method="max", calibration="permutation")
+    assert found.statistic == pytest.approx(np.max(t**2 / (t**2 + 21)))

@@ -4,8 +4,9 @@ import statsmodels.api as sm
 from scipy import linalg
 from statsmodels.tsa.arima_process import arma_acovf, arma_pacf
 
+import statsmodels_hd as smhd
 from statsmodels_hd import HDWarning
-from statsmodels_hd.dependence.autoregressive import autoregressive_filter
+from statsmodels_hd.geometry.filters import autoregressive_filter
 from tests.studies import dependence
 from tests.studies.dependence import HAC
 from tests.tools import assert_rate, fit, rejects, repeated, series, with_intercept
@@ -53,7 +54,9 @@ def test_size_with_hac(rng, errors, columns):
 
 
 @pytest.mark.simulation
-def test_power_with_hac(rng):
+@pytest.mark.parametrize(("exogenous", "power"), [(True, 0.9), (False, 0.6)])
+def test_power_with_hac(rng, exogenous, power):
     blocks = (series(rng, (200, 10), [0.8]) for _ in range(40))
     fits = (fit(0.4 * x[:, 0] + series(rng, (200,), [0.8]), x, **HAC) for x in blocks)
-    assert_rate([rejects(full.hd_global_test(n_resamples=99, rng=rng)) for full in fits], 0.9, 1)
+    options = {"dependence": smhd.TimeSeries(exogenous), "n_resamples": 99, "rng": rng}
+    assert_rate([rejects(full.hd_global_test(**options)) for full in fits], power, 1)

@@ -150,3 +150,12 @@ def test_a_pyfixest_fit_is_the_same_absorbed_fit(rng, groups):
         )
     with pytest.raises(TypeError, match="lean=True"):
         smhd.coef_ci(pyfixest.feols("y ~ x | firm", data, lean=True))
+
+
+@pytest.mark.parametrize("unit", [1e-11, 1e6, 1e11])
+def test_a_joint_hypothesis_is_the_same_in_any_units(frame, unit):
+    fit = smf.ols("y ~ a + b + c", frame.assign(b=frame["b"] * unit)).fit()
+    wanted = smf.ols("y ~ a + b + c", frame).fit().f_test("b = 0, c = 0").pvalue
+    assert fit.hd_global_test(r_matrix="b = c, c = 0, b = 2 * c", method="f").pvalue == pytest.approx(wanted)
+    with pytest.raises(ValueError, match="contradict"):
+        fit.hd_global_test(r_matrix="b = c, c = 0, b = 1")

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
-from scipy import linalg, stats
+import statsmodels.api as sm
+from scipy import linalg, special, stats
 
 from statsmodels_hd import HDWarning, power
-from tests.tools import assert_rate, fit, residual_maker, with_intercept
+from tests.tools import assert_rate, factor_design, fit, residual_maker, standardized, with_intercept
 
 Z = stats.norm.isf(0.05)
 
@@ -28,6 +29,7 @@ def test_zhong_and_chens_formulas(population):
     assert power.HDFTestPower(60).power(b1, n) == pytest.approx(stats.norm.cdf(-Z + np.sqrt(30 / (2 * 60 / n)) * b1))
 
 
+@pytest.mark.filterwarnings("ignore:The formula of")
 def test_wang_and_xus_formulas(rng):
     n, phi = 30, 0.5
     kept, x, beta = rng.normal(size=n), rng.normal(size=(n, 70)), rng.normal(size=70) / 9
@@ -46,6 +48,7 @@ def test_wang_and_xus_formulas(rng):
 
 
 @pytest.mark.parametrize("kind", [power.ZhongChenPower, power.GuoChengPower, lambda cov: power.HDFTestPower(len(cov))])
+@pytest.mark.filterwarnings("ignore:The formula of")
 def test_solving_inverts_the_power(population, kind):
     planner = kind(population[0])
     known = {"effect_size": 0.1, "nobs": 250, "alpha": 0.01}
@@ -68,8 +71,8 @@ def test_solving_on_a_design(rng):
     assert planner.power(planner.solve_power(power=0.6)) == pytest.approx(0.6)
     rows = planner.solve_power(effect_size=2, power=0.6)
     assert planner.power(2, rows - 2) < 0.6 <= planner.power(2, rows)
-    with pytest.raises(ValueError, match="No nobs gives a power of 0.99.*5 to 80 rows"):
-        planner.solve_power(effect_size=0.1, power=0.99)
+    with pytest.raises(ValueError, match="No nobs gives a power of 0.99.*5 to 8000 rows"):
+        planner.solve_power(effect_size=1e-4, power=0.99)
 
 
 def test_bad_arguments(rng):
@@ -91,3 +94,45 @@ def test_bad_arguments(rng):
             call()
     with pytest.warns(HDWarning, match="Pass errors="):
         power.SimulatedPower(pilot.get_robustcov_results("HC1"))
+
+
+def test_formulas_warn_where_their_conditions_fail(rng):
+    factor = 0.3 + 0.7 * np.eye(300)
+    with pytest.warns(HDWarning, match="dominant factor"):
+        power.ZhongChenPower(factor).solve_power(effect_size=0.3, power=0.8)
+    with pytest.warns(HDWarning, match="dominant factor"):
+        power.GoemanPower(fit(rng.normal(size=60)), add=factor_design(rng, 60, 100)).power(0.2)
+    with pytest.warns(HDWarning, match="for small effects"):
+        power.HDFTestPower(20).power(0.5, 40)
+    with pytest.warns(HDWarning, match="for small effects"):
+        power.GuoChengPower(12).power(0.35, 60)
+    assert 300 < power.ZhongChenPower(500).solve_power(effect_size=0.25, power=0.8) < 500
+
+
+@pytest.mark.simulation
+def test_a_wide_pilot_plans_for_more_rows(rng):
+    x, options = factor_design(rng, 150, 80), {"n_simulations": 150, "n_resamples": 99, "direction": np.eye(80)[0]}
+    pilot, whole = (power.SimulatedPower(fit(rng.normal(size=n)), add=x[:n], **options) for n in (40, 150))
+    wanted = whole.power(0.07)
+    assert pilot.power(0.07) + 0.25 < wanted
+    assert pilot.power(0.07, 150) == pytest.approx(wanted, abs=3 * np.sqrt(2 * 0.25 / 150))
+
+
+@pytest.mark.simulation
+@pytest.mark.parametrize(
+    ("model", "link", "variance"), [("Logit", special.expit, np.pi**2 / 3), ("Probit", special.ndtr, 1)]
+)
+def test_a_binary_outcome_has_the_power_of_its_own_simulation(rng, model, link, variance):
+    x = standardized(rng.normal(size=(200, 5)))
+
+    def null(y):
+        return getattr(sm, model)(y, np.ones(200)).fit(disp=0)
+
+    planner = power.SimulatedPower(null(np.arange(200) % 2), add=x, direction=np.eye(5)[0], n_simulations=150)
+    chances = link(np.sqrt(0.07 * variance) * x[:, 0])
+    found = [null(rng.binomial(1, chances)).hd_global_test(add=x, n_resamples=99, rng=rng) for _ in range(150)]
+    wanted = np.mean([test.pvalue <= 0.05 for test in found])
+    assert 0.3 < wanted < 0.95
+    assert planner.power(0.07) == pytest.approx(wanted, abs=3 * np.sqrt(2 * 0.25 / 150))
+    with pytest.raises(ValueError, match="logit or probit"):
+        power.SimulatedPower(sm.Poisson(rng.poisson(2, 200), np.ones(200)).fit(disp=0), add=x)

@@ -81,6 +81,48 @@ def nonlinear(rng, model, controls, effect):
         yield {"score": score_covers(fit, effect), "Wald": abs(fit.params[0] - effect) < 1.96 * fit.bse[0]}
 
 
+def quasi_likelihood(rng, model, controls):
+    """400 rows, and a normal or for a probability a uniform treatment. It gives the fit and the true coefficient."""
+    w, x, links = rng.standard_normal((400, controls)), rng.standard_normal(400), sm.families.links
+    eta, options = 0.7 * x + 0.4 * w[:, 0], {}
+    if model == "fractional logit":
+        truth, family, y = 0.7, sm.families.Binomial(), rng.beta(40 * special.expit(eta), 40 * special.expit(-eta))
+    elif model.startswith("logit, weights"):
+        truth, family, y = 0.7, sm.families.Binomial(), rng.binomial(1, special.expit(eta))
+        options = {"var_weights": rng.uniform(0.5, 2, 400) * float(model.split()[-1])}
+    else:
+        x = rng.uniform(0, 1, 400)
+        if model == "identity-link binomial":
+            truth, link, chances = 0.3, links.Identity(), 0.25 + 0.3 * x + 0.1 * np.tanh(w[:, 0])
+        else:
+            truth, link, chances = 0.9, links.Log(), np.exp(-1.6 + 0.9 * x + 0.3 * np.tanh(w[:, 0]))
+        family, y, w = sm.families.Binomial(link), rng.binomial(1, chances), np.tanh(w)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return sm.GLM(y, np.column_stack([x, w, np.ones(400)]), family, **options).fit(cov_type="HC1"), truth
+
+
+QUASI = ["fractional logit", "logit, weights near 0.001", "logit, weights near 1000"]
+QUASI += ["identity-link binomial", "log-link binomial"]
+
+
+def quasi(rng, model, controls):
+    """The whole search for the ends is run. A fit on which statsmodels' own iteration has failed is drawn again."""
+    while True:
+        try:
+            fit, truth = quasi_likelihood(rng, model, controls)
+        except ValueError:
+            continue
+        if fit.converged and 0 < fit.mu.min() <= fit.mu.max() < 1:
+            ((lower, upper),) = fit.coef_ci(terms=0).conf_int()
+            yield {
+                "score": lower <= truth <= upper,
+                "bounded": np.isfinite(upper - lower),
+                "Wald": abs(fit.params[0] - truth) < 1.96 * fit.bse[0],
+                "median length over Wald's": (upper - lower) / (3.92 * fit.bse[0]),
+            }
+
+
 def cox(time, events, columns):
     """statsmodels' results, at an estimate that is found faster than by its own loops over the times."""
     sets = RiskSets(time, np.full(len(time), -np.inf), events, np.zeros(len(time), dtype=int), False)
@@ -108,3 +150,5 @@ def tables(simulate):
     )
     settings = grid(model=["Logit", "Poisson", "Cox"], controls=[5, 80], effect=[0.0, 0.7])
     yield "nonlinear_coverage", rates(simulate(nonlinear, settings, 1000, per_design=100))
+    settings = [{"model": model, "controls": 3 if "link" in model else 30} for model in QUASI]
+    yield "quasi_coverage", rates(simulate(quasi, settings, 1000, per_design=100))

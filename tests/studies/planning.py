@@ -5,9 +5,11 @@ import pandas as pd
 from scipy import linalg
 
 from statsmodels_hd import power
-from tests.tools import Refit, rejects
+from statsmodels_hd.shared.messages import holding_warnings
+from tests import datasets
+from tests.tools import Refit, factor_design, fit, rejects, standardized
 
-from .engine import grid
+from .engine import grid, rates
 
 # The test, the rows and columns, and the power function from the covariance or the fit.
 CASES = {
@@ -66,7 +68,22 @@ def trial(rng, case, known_variance):
         yield row
 
 
+def beyond_the_pilot(rng, design):
+    """The power on 240 rows, as planned from the first 60 and on those rows themselves."""
+    x = standardized(datasets.design(design) if design == "wheat" else factor_design(rng, 240, 300))
+    x = x[rng.permutation(len(x))[:240], :: 4 if design == "wheat" else 1]
+    while True:
+        options = {"n_simulations": 10, "n_resamples": 99, "rng": rng}
+        pilot, whole = (power.SimulatedPower(fit(rng.normal(size=n)), add=x[:n], **options) for n in (60, 240))
+        effect = 0.1 if design == "wheat" else 0.05
+        with holding_warnings():
+            formula = power.ZhongChenPower(np.corrcoef(x.T)).power(effect, 240)
+        yield {"planned": pilot.power(effect, 240), "on the real rows": whole.power(effect), "formula": formula}
+
+
 def tables(simulate):
+    designs = ["one factor", *["wheat"] * datasets.FOLDER.is_dir()]
+    yield "planning_beyond", rates(simulate(beyond_the_pilot, grid(design=designs), 50))
     settings = grid(case=CASES, known_variance=(False,))
     settings.insert(2, {"case": "Zhong-Chen fixed (A.20)", "known_variance": True})
     rows = [
