@@ -82,7 +82,7 @@ class Independent(Dependence):
         return pvalues
 
     def score_variances(self, null: NullErrors, columns: FloatArray) -> tuple[FloatArray, FloatArray]:
-        return with_noise(np.square(columns), null.law(two_point, 0.5, False).values.variance)
+        return with_noise(np.square(columns), null.law(rademacher, 0.5).values.variance)
 
     def variances(
         self, residualizer: Residualizer, root: FloatArray, resid: FloatArray, names: pd.Index, notes: Notes

@@ -46,7 +46,7 @@ def group_size(rng, errors, rows):
 
 
 def tables(simulate):
-    yield "hac_size", pivoted(simulate(hac_size, grid(errors=PROCESSES, columns=(10, 50, 400)), 2000), "columns")
+    yield "hac_size", pivoted(simulate(hac_size, grid(errors=PROCESSES, columns=(10, 50, 400)), 1000), "columns")
     errors = ("normal", "log-normal", "binary 5%", "drifting variance", "AR(1), 0.5")
     outcomes = simulate(autocorrelation_note, grid(errors=errors, controls=("none", "trends", "pairs")), 2000)
     yield "autocorrelation_note", pivoted(outcomes, "controls")
