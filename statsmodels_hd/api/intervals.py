@@ -152,7 +152,7 @@ def _signal_design(
 ) -> Design:
     request = Request(results, method, add=add)
     design = request.design_for(terms, controls)
-    design.dependence.check_columns(design.block, design.controls, design.notes)
+    design.dependence.checks.check_columns(design.block, design.controls, design.notes)
     if request.fit.whitener is not None:
         design.notes.add("The variance explained is that of the whitened response, and so depends on the weights.")
     return design

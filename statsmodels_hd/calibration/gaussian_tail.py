@@ -29,10 +29,10 @@ from .quadratic_form import QuadraticForm
 # diagonal less the mean, which is a little heavier and needs a matrix of the columns only.
 _FEW_UNITS = 300
 # A form that skewness stretches by more is left to `splitting`. That trades time for a p-value that the stretch makes
-# up to ten times too large at 1e-6 (the study `tails`).
+# up to ten times too large at 1e-6.
 _MOST_STRETCH = 1.2
 # The other directions share a large value, so the leading one goes less far out than it would alone. With the power
-# one, a p-value near 1e-12 is up to five times too small (the study `tails`).
+# one, a p-value near 1e-12 is up to five times too small.
 _SHRINKING = 0.9
 
 

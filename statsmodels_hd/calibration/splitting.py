@@ -18,7 +18,7 @@ from .ranks import tie_threshold
 # The search ends here, which takes some 100,000 evaluations.
 _DEEPEST = 1e-16
 # The chains, their moves at each level, and the share that passes to the next. They trade time against an error of
-# about 0.2 in log10 p at 1e-12 (the study `real_scans`).
+# about 0.2 in log10 p at 1e-12.
 _CHAINS, _MOVES, _PASSING = 400, 15, 0.1
 _ACCEPTANCE = 0.4
 # Above a large tie, the chains run until this many states have passed it, or for this many rounds.

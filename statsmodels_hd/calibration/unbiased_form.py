@@ -78,7 +78,7 @@ class UnbiasedForm(ABC):
         units = self.units
         resid = units.residualizer.remove(columns.T).T
         weighted = units.hollow.times(self.d - self._rest * units.hollow.identity, units.rotated(resid))
-        weighted = weighted if units.coordinates is None else units.coordinates.back(weighted)
+        weighted = units.unrotated(weighted)
         return self._plain(columns, resid) - units.residualizer.remove((weighted + self._rest * resid).T).T
 
     @abstractmethod

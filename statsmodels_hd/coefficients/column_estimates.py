@@ -52,8 +52,8 @@ def column_estimates(
         ]
         signs = np.array([own.correlations for own in seen])[strongest, columns]
         found = _agreeing(Estimates(*np.array(each)[strongest, :, columns].T), signs, pvalues, alpha)
-        if design.model.family is not None and (design.unfiltered or design).model.one_column_fits is None:
-            design.notes.add("Each estimate is one scoring step from the null fit, which understates a strong effect.")
+        if caveat := (design.unfiltered or design).model.caveat:
+            design.notes.add(caveat)
     notes[np.isinf(found.slope)] += " It separates the outcome. coef_ci() on a fit with it gives a bound."
     return found, notes
 
@@ -96,8 +96,8 @@ def _robust(design: Design, alpha: float) -> Estimates:
 
 def _of_fits(design: Design, fitter: Callable[[FloatArray], Sequence[OneColumnFits]], alpha: float) -> FloatArray:
     """The fields of `Estimates`, each with a row for each of a column's coefficients."""
-    dependence, df_limit = design.dependence, design.controls.df - 1
-    groups, model = dependence.groups(design.nobs), design.model
+    pairs, df_limit = design.pairs, design.controls.df - 1
+    groups, model = pairs.coarsest, design.model
     levels = diagonal_beyond(design.controls, groups)[:, None]
     sums = dummies(groups, np.ones(design.nobs)).T.tocsr()
 
@@ -105,7 +105,7 @@ def _of_fits(design: Design, fitter: Callable[[FloatArray], Sequence[OneColumnFi
         squares = np.square(fits.weights)
         # Each unit's share of the variance, which is also its leverage.
         shares = sums @ squares * reciprocal(squares.sum(axis=0))
-        variances = dependence.variance_of_sums(fits.parts / np.sqrt((levels * (1 - shares)[groups]).clip(1e-6)))
+        variances = pairs.variance_of_sums(fits.parts / np.sqrt((levels * (1 - shares)[groups]).clip(1e-6)))
         df = _satterthwaite(shares).clip(1, df_limit)
         variances += (fits.variances - variances).clip(0) * _PRIOR_DF / (df + _PRIOR_DF)
         sd = np.sqrt(variances)
@@ -115,9 +115,8 @@ def _of_fits(design: Design, fitter: Callable[[FloatArray], Sequence[OneColumnFi
     def of_columns(columns: FloatArray) -> FloatArray:
         with np.errstate(invalid="ignore"):  # A slope may be infinite.
             found = np.stack([of_coefficient(fits) for fits in fitter(columns)], axis=1)
-        if model.family is None and model.marginals.steps is not None:
-            lower, upper = _wilson(design.null_resid, model.marginals.steps, columns, alpha)
-            found[2], found[3] = np.minimum(found[2], lower), np.maximum(found[3], upper)
+        lower, upper = model.marginals.slope_bounds(design.null_resid, columns, alpha)
+        found[2], found[3] = np.minimum(found[2], lower), np.maximum(found[3], upper)
         return found
 
     found, norms = (
@@ -132,16 +131,6 @@ def _satterthwaite(shares: FloatArray) -> FloatArray:
     """The degrees of freedom of HC2 for units of these leverages. For k equal ones they are k - 1."""
     raised = shares**2 / (1 - shares).clip(1e-9)
     return reciprocal(row_products(shares.T) + raised.sum(axis=0) ** 2 - row_products(raised.T))
-
-
-def _wilson(resid: FloatArray, steps: FloatArray, columns: FloatArray, alpha: float) -> tuple[FloatArray, FloatArray]:
-    """The b with (x'e - b)² ≤ z² Σx²μ(1 - μ), for the chances μ at b. With r = e - bx, μ(1 - μ) is -r(r + step)."""
-    slopes, z2, squares = resid @ columns, special.ndtri(alpha / 2) ** 2, columns**2
-    constant = slopes**2 + z2 * (resid * (resid + steps)) @ squares
-    linear = slopes + z2 * (resid + steps / 2) @ (squares * columns)
-    quadratic = 1 + z2 * row_products(squares.T)
-    reach = np.sqrt((linear**2 - quadratic * constant).clip(0))
-    return (linear - reach) / quadratic, (linear + reach) / quadratic
 
 
 def _agreeing(found: Estimates, signs: FloatArray, pvalues: FloatArray, alpha: float) -> Estimates:

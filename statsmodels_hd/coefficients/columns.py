@@ -153,7 +153,7 @@ def single_column_tests(design: Design, calibration: str) -> FloatArray:
 
 
 def _note_few_units(design: Design, notes: np.ndarray, small: IntArray) -> None:
-    count, noun = design.dependence.count_units(design.controls.diagonal > 0)
+    count, noun = design.dependence.checks.count_units(design.controls.diagonal > 0)
     if count < _FEW_FOR_TAILS and len(small):
         caution = f"With {count} {noun} a column's p-value is approximate, and may disagree with hd_global_test()."
         notes[small] += f" {caution}"
@@ -162,7 +162,7 @@ def _note_few_units(design: Design, notes: np.ndarray, small: IntArray) -> None:
 
 def _testable(design: Design, skip: bool) -> tuple[Design, np.ndarray]:
     """The design without the columns that cannot be tested, unless that is all, and for each column the reason."""
-    notes, confined = np.full(len(design.names), "", dtype=object), design.dependence.confined(design.block)
+    notes, confined = np.full(len(design.names), "", dtype=object), design.dependence.checks.confined(design.block)
     if confined.any() and not confined.all():
         notes[confined] = "Not tested: it is constant, or varies within a single cluster only."
     try:

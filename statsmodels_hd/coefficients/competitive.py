@@ -46,7 +46,7 @@ def competitive_outcomes(design: Design, sets: list[IntArray], options: Options)
         raise NotApplicableError(
             "hypothesis='competitive' needs one response, whose scores have a sign. Test each alone."
         )
-    usable = ~(design.block.faults() | design.dependence.confined(design.block))
+    usable = ~(design.block.faults() | design.dependence.checks.confined(design.block))
     design, scores = design if usable.all() else design.take(np.flatnonzero(usable)), np.full(len(usable), np.nan)
     scores[usable] = single_column_tests(design, options.calibration)
     known = ~np.isnan(scores)
@@ -58,7 +58,7 @@ def competitive_outcomes(design: Design, sets: list[IntArray], options: Options)
     sizes = np.diff(members.indptr)
     inflations = _inflations(design.take(np.flatnonzero(known[usable])), members) / sizes.clip(1)
     correlations = (inflations - 1).clip(0) / (sizes - 1).clip(1)
-    units = design.dependence.count_units(design.controls.diagonal > 0)[0]
+    units = design.dependence.checks.count_units(design.controls.diagonal > 0)[0]
     figures = camera(scores[known], members, correlations, min(design.controls.df, units) - 1)
     found = []
     for columns, size, correlation, (t, pvalue) in zip(sets, sizes.tolist(), correlations, figures.T, strict=True):
@@ -70,7 +70,7 @@ def competitive_outcomes(design: Design, sets: list[IntArray], options: Options)
 
 def _inflations(design: Design, members: sparse.csr_array) -> FloatArray:
     """The variance of the sum of each set's scores. The response is removed, since it correlates associated columns."""
-    resid, variance, found = design.null_errors.resid, design.dependence.variance_of_sums, []
+    resid, variance, found = design.null_errors.resid, design.pairs.variance_of_sums, []
 
     def contributions(columns: FloatArray) -> FloatArray:
         parts = (columns - np.outer(resid, resid @ columns)) * resid[:, None]

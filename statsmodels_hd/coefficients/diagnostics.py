@@ -48,7 +48,7 @@ def assumptions(design: Design, calibration: str, published: str = "") -> str:
         return "independent normal errors of equal variance"
     if calibration == "permutation":
         return "exchangeable errors of any shape" + ("" if design.cells is None else ", within cells")
-    return design.dependence.beside(design.model.assumption)
+    return design.model.assumptions(design.dependence)
 
 
 def spread_of_rows(design: Design) -> FloatArray:

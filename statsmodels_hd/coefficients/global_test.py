@@ -28,11 +28,11 @@ def prepared(design: Design, options: Options, as_estimated: bool = False) -> De
     """What is the same whichever columns are tested: whitening, and the checks of the null residuals."""
     if options.calibration == "wild":
         design = design.whitened(as_estimated)
-        design.dependence.require_units(
+        design.dependence.checks.require_units(
             design.controls, design.notes, "the wild test has little power and its size is not assured"
         )
-    design.dependence.check_columns(design.block, design.controls, design.notes)
-    design.dependence.check_residuals(design.null_resid, design.controls, design.block, design.notes)
+    design.dependence.checks.check_columns(design.block, design.controls, design.notes)
+    design.dependence.checks.check_residuals(design.null_resid, design.controls, design.block, design.notes)
     design.note_leverage_one(design.controls)
     return design
 
@@ -40,7 +40,7 @@ def prepared(design: Design, options: Options, as_estimated: bool = False) -> De
 def scan_of(design: Design, forms: Sequence[StatisticForms], calibration: str) -> Scan:
     """The one test of a block, with `forms` for each response."""
     if calibration == "wild":
-        design.dependence.check_block(forms[0].geometry, design.names, design.notes)
+        design.dependence.checks.check_block(forms[0].geometry, design.names, design.notes)
         if forms[0].statistic.inverts and not design.dependence.may_invert(forms[0].geometry):
             design.notes.warn(
                 "This statistic inverts a block of many columns, and rejects far too often if they respond to past "

@@ -128,7 +128,7 @@ class Options:
                 f"method={self.method!r} does not apply with n = {design.nobs} and p = {geometry.ncols}: {obstacle}. "
                 f"Methods that apply: {quoted(available)}."
             )
-        if design.model.family is not None and self.calibration == "asymptotic":
+        if not design.model.linear and self.calibration == "asymptotic":
             kind = LanWangTsaiGLM
         if self.best_direction:
             kind = DirectionalAdaptive if kind is Adaptive else DirectionalGram

@@ -124,7 +124,9 @@ class Batch:
         members, df = membership(self.sets, len(kept)), design.controls.df
         sizes, spreads = (members @ kept).astype(int), np.zeros(len(self.sets))
         if options.draws:
-            usable = np.flatnonzero(sizes * ~design.dependence.suspect_sets(design.block, members, design.controls))
+            usable = np.flatnonzero(
+                sizes * ~design.dependence.checks.suspect_sets(design.block, members, design.controls)
+            )
             spreads[usable] = [pool.spread(index) for index in usable.tolist()]
         else:
             matrices = {index: tridiagonal(pool.gram(index)) for index in np.flatnonzero(sizes).tolist()}
@@ -194,7 +196,7 @@ def batches(design: Design, sets: list[IntArray], options: Options, workers: int
     shared = _shared_statistic(design, options)
     most = min(_MOST_SETS if shared else _MOST_SETS_SINGLY, math.ceil(len(sets) / workers))
     if shared and options.draws:  # These sets share their draws, so the number of workers must not decide the groups.
-        pairs = pair_count(members_of(design.dependence.groups(design.nobs)))
+        pairs = pair_count(members_of(design.pairs.coarsest))
         most = min(_MOST_SETS, batch_length(pairs, _MOST_RECENTRING))
     for group in slices(len(sets), most):
         yield from _fitted_to_memory(design, sets[group])

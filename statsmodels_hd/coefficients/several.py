@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from ..geometry.rank import column_norms, reciprocal
-from ..question.design import Design, NullModel
+from ..question.design import Design
+from ..question.models import NullModel
 from ..shared.messages import NotApplicableError
 
 
 def decorrelated(design: Design) -> Design:
     """The responses, replaced by the nearest ones whose null residuals are uncorrelated."""
-    if not design.responses or design.model.family is not None:
+    if not design.responses or not design.model.linear:
         return design
     # All responses have the same controls, so one product gives their residuals, and the smaller side their spectrum.
     resid = design.controls.remove(np.array([each.y for each in design.responses]) - design.null_mean)

@@ -13,6 +13,7 @@ from statsmodels.tsa.stattools import levinson_durbin, pacf_burg
 
 from ..geometry.filters import Filter, predictors
 from ..geometry.rank import norm
+from ..geometry.reml import restricted_deviance
 from ..geometry.residualizer import Residualizer
 from ..shared.messages import NotApplicableError, Notes
 from ..shared.types import FloatArray
@@ -60,8 +61,8 @@ def restricted_likelihood(resid: FloatArray, controls: Residualizer, start: Floa
         first, weights = predictors(partial)
         shocks = signal.lfilter(weights, 1.0, columns, axis=0)
         shocks[: len(first)] = first @ columns[: len(first)]
-        logs = 2 * np.log(np.abs(np.diag(np.linalg.qr(shocks, mode="r"))))
-        return float(logs[:-1].sum() + controls.df * logs[-1] - lags @ np.log1p(-(partial**2))) / controls.df
+        log_determinant = -float(lags @ np.log1p(-(partial**2)))
+        return restricted_deviance(log_determinant, shocks, controls.df) / controls.df
 
     found = optimize.minimize(deviance, np.arctanh(0.99 * start), method="L-BFGS-B", options={"ftol": 1e-7})
     return _STATIONARY * np.tanh(found.x)

@@ -29,8 +29,9 @@ from ..shared.memory import batches
 from ..shared.messages import Notes
 from ..shared.types import BoolArray, FloatArray, IntArray
 from ..shared.uniforms import uniforms
-from .autoregression import FEWEST_DF, fitted_partials, matched_autocorrelations, restricted_likelihood
-from .base import Variances, Whitener, heaviest_half
+from .autoregression import fitted_partials, matched_autocorrelations, restricted_likelihood
+from .base import Variances, Whitener
+from .checks import Checks, SeriesChecks
 from .independent import Independent, note_leverage_one
 from .law import Law, NullErrors, Terms
 from .recentring import Recentring
@@ -59,6 +60,10 @@ class Autoregressive(Independent):
             "regressors that do not respond to past errors"
         )
 
+    @property
+    def checks(self) -> Checks:
+        return SeriesChecks()
+
     def whitener(self, resid: FloatArray, controls: Residualizer, notes: Notes) -> tuple[Whitener, "Autoregressive"]:
         partial = fitted_partials(resid, controls.dense(), restricted_likelihood, notes)
         return Filter(partial, len(resid)).matrix, replace(self, lags=len(partial))
@@ -70,34 +75,36 @@ class Autoregressive(Independent):
         return [(null.law(_filtered, law, self.lags) if isinstance(law, RowLaw) else law,) for (law,) in found]
 
     def variances(
-        self, residualizer: Residualizer, root: FloatArray, resid: FloatArray, names: pd.Index, notes: Notes
+        self, residualizer: Residualizer, weights: FloatArray, resid: FloatArray, names: pd.Index, notes: Notes
     ) -> Variances:
-        """The shocks' variances are those of HC2. The degrees of freedom allow for their noise and the filter's."""
-        estimates, residualizer = residualizer.basis, residualizer.dense()
-        fitted = Filter(fitted_partials(resid, residualizer, restricted_likelihood, notes), len(resid))
-        filtered = residualizer.weighted(fitted.matrix)
-        shocks = filtered.remove(fitted.matrix @ resid)
-        squares = np.where(filtered.diagonal > 0, filtered.leveled(shocks) ** 2, shocks @ shocks / filtered.df)
-        nudged = [replace(fitted, partial=at) for at in fitted.partial - _STEP * np.eye(len(fitted.partial))]
-        variance, noise = np.empty((2, root.shape[1]))
-        for part in batches(root.shape[1], fitted.nobs, 2**22):
-            v = estimates @ root[:, part]
-            weights = fitted.shock_weights(v) ** 2
-            total = weights.sum(axis=0)
-            variance[part] = squares @ weights
-            # The squared relative error of the variance. The autoregression adds its own by the delta method.
-            noise[part] = np.maximum(2 * row_products(weights.T) / total**2 * fitted.nobs, 2) / residualizer.df
-            for other, reflection in zip(nudged, fitted.partial, strict=True):
-                slope = np.log(row_products(other.shock_weights(v).T) / total) / _STEP
-                noise[part] += slope**2 * (1 - reflection**2) / residualizer.df
-        hidden = row_products((estimates[residualizer.diagonal == 0] @ root).T)
-        note_leverage_one(names[hidden > MOST_FITTED * row_products(root.T)], notes)
-        return Variances(variance, np.maximum(2 / noise, 1), "autoregressive")
+        """Each response has an autoregression of its own."""
+        residualizer = residualizer.dense()
+        hidden = row_products(weights[residualizer.diagonal == 0].T)
+        found = np.array([_on_shocks(residualizer, weights, each, notes) for each in resid])
+        note_leverage_one(names[hidden > MOST_FITTED * row_products(weights.T)], notes)
+        return Variances(found[:, 0], found[:, 1], "autoregressive")
 
-    def why_few_df(self, weights: FloatArray, residualizer: Residualizer, row_labels: pd.Index) -> str:
-        if len(heaviest_half(weights**2)) > FEWEST_DF / 2:
-            return "the errors are very persistent"
-        return super().why_few_df(weights, residualizer, row_labels)
+
+def _on_shocks(
+    residualizer: Residualizer, weights: FloatArray, resid: FloatArray, notes: Notes
+) -> tuple[FloatArray, FloatArray]:
+    """The variances, from those of the shocks by HC2; and degrees of freedom for their noise and the filter's."""
+    fitted = Filter(fitted_partials(resid, residualizer, restricted_likelihood, notes), len(resid))
+    filtered = residualizer.weighted(fitted.matrix)
+    shocks = filtered.remove(fitted.matrix @ resid)
+    of_shocks = np.where(filtered.diagonal > 0, filtered.leveled(shocks) ** 2, shocks @ shocks / filtered.df)
+    nudged = [replace(fitted, partial=at) for at in fitted.partial - _STEP * np.eye(len(fitted.partial))]
+    variance, noise = np.empty((2, weights.shape[1]))
+    for part in batches(weights.shape[1], fitted.nobs, 2**22):
+        squares = fitted.shock_weights(weights[:, part]) ** 2
+        total = squares.sum(axis=0)
+        variance[part] = of_shocks @ squares
+        # The squared relative error of the variance. The autoregression adds its own by the delta method.
+        noise[part] = np.maximum(2 * row_products(squares.T) / total**2 * fitted.nobs, 2) / residualizer.df
+        for other, reflection in zip(nudged, fitted.partial, strict=True):
+            slope = np.log(row_products(other.shock_weights(weights[:, part]).T) / total) / _STEP
+            noise[part] += slope**2 * (1 - reflection**2) / residualizer.df
+    return variance, np.maximum(2 / noise, 1)
 
 
 @dataclass(frozen=True, eq=False)

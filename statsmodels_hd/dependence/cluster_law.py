@@ -18,7 +18,7 @@ from ..geometry.kernel import Kernel
 from ..geometry.tall import TallGeometry
 from ..shared.memory import require
 from ..shared.types import FloatArray, IntArray, UIntArray
-from .base import FEW_UNITS
+from .checks import FEW_UNITS
 from .law import Law, NullErrors, Terms, UnitScores
 from .recentring import BlockRecentring, Recentring
 from .two_point import TwoPoint, estimated_law

@@ -5,32 +5,28 @@ estimate of Cattaneo, Jansson and Newey (2018). It is unbiased for any variances
 large once the controls are many.
 """
 
-import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from ..geometry.block import COLUMNS, Block, as_piece
 from ..geometry.clusters import MOST_FITTED
 from ..geometry.forms import Forms, skewness_gains
-from ..geometry.rank import norm, row_products
+from ..geometry.rank import row_products
 from ..geometry.residualizer import Residualizer
 from ..geometry.spectrum import power_sums
 from ..geometry.units import Units
-from ..shared.messages import Notes, about, listing, plural
+from ..shared.messages import Notes, about, listing
 from ..shared.types import BoolArray, FloatArray
-from .base import Dependence, Variances, heaviest_half, with_noise
+from .base import Dependence, Variances, with_noise
+from .checks import Checks
+from .independence_checks import IndependenceChecks
 from .law import Law, NullErrors, Terms
-from .relatives import note_relatives
 from .rows import rademacher, skewness_matters, two_point
 from .saddlepoint import two_sided
 from .support import support_laws
 
-# Autocorrelation is reported from this many standard errors and this size on. See the study `dependence`.
-_CLEAR_Z, _CLEAR_CORRELATION = 3.0, 0.1
 # Beyond this much arithmetic and this many rows, the degrees of freedom take M∘M by its diagonal.
 _MOST_WORK, _ALWAYS_SOLVED = 2e10, 5000
 
@@ -47,36 +43,21 @@ class Independent(Dependence):
     def assumption(self) -> str:
         return "independent errors of any shape, whose variances may differ"
 
-    def check_columns(self, tested: Block, controls: Residualizer, notes: Notes) -> None:
-        if not self.dependent:
-            note_relatives(tested, controls, notes)
-
-    def check_residuals(
-        self, resid: FloatArray, residualizer: Residualizer, tested: Block | None, notes: Notes
-    ) -> None:
-        correlation = _clear_autocorrelation(resid, residualizer) if self.declare else None
-        if correlation is not None and tested is not None and tested.shape[1]:
-            # Where the rows are sorted by a tested column, its signal looks like autocorrelation.
-            correlation = _clear_autocorrelation(_without_trends(resid, tested, residualizer), residualizer)
-        if correlation is not None:
-            harm = "the interval may be far too short" if tested is None else "the p-value may be far too small"
-            notes.add(
-                f"The {'null ' * (tested is not None)}residuals are autocorrelated ({correlation:.2f} between "
-                f"neighbouring rows), and the method assumes independent errors, so {harm}. {self.declare} If the rows "
-                "were only sorted, there is no harm."
-            )
+    @property
+    def checks(self) -> Checks:
+        return Checks() if self.dependent else IndependenceChecks(self.declare)
 
     def laws(
         self, null: NullErrors, forms: Forms, skewed: Callable[[], BoolArray], notes: Sequence[Notes]
     ) -> list[tuple[Law | Terms, ...]]:
         supported = support_laws(null, forms, notes)
-        known = null.marginals.steps is not None  # A binary response has its own law either way.
+        known = null.marginals.known  # A binary response has its own law either way.
         return [(supported.get(at) or row_law(null, forms, known or skewed()[at]),) for at in range(len(notes))]
 
     def score_pvalues(self, null: NullErrors, columns: FloatArray, bias: FloatArray | float = 0.0) -> FloatArray:
         signs, scores = null.law(rademacher, 0.5), null.resid @ columns - bias
         pvalues = two_sided(columns, signs.values, scores)
-        if signs.slopes is None:
+        if not null.marginals.known:
             skewed, by_row = skewed_pvalues(null, columns, scores)
             pvalues[skewed] = by_row
         return pvalues
@@ -85,34 +66,19 @@ class Independent(Dependence):
         return with_noise(np.square(columns), null.law(rademacher, 0.5).values.variance)
 
     def variances(
-        self, residualizer: Residualizer, root: FloatArray, resid: FloatArray, names: pd.Index, notes: Notes
+        self, residualizer: Residualizer, weights: FloatArray, resid: FloatArray, names: pd.Index, notes: Notes
     ) -> Variances:
-        """At least a quarter of HC2. The degrees of freedom are Satterthwaite's, tr(N)² / ‖N‖² for N = MDM.
-
-        Negative weights in d make the estimate noisy without the χ²'s mass near zero, which the floor cuts off anyway.
-        So below four degrees of freedom they get back up to half of the shortfall (the study `real_coefficients`).
-        """
-        units = Units(residualizer, self.groups(len(resid)))
-        targets, total, mean = root.T @ units.basis.T, row_products(root.T), float(resid @ resid) / units.df
-        targets *= targets
-        levels, hidden = units.levels, targets @ (units.levels == 0)
-        note_leverage_one(names[hidden > MOST_FITTED * total], notes)
-        hc2 = targets @ (resid * units.roots) ** 2 + hidden * mean
-        variance = np.maximum(targets @ units.covariance(resid), hc2 / 4)
-        if units.slight or (units.nobs > _ALWAYS_SOLVED and targets.size * len(root) ** 2 > _MOST_WORK):
-            squares = np.einsum("ij,ij,j->i", targets, targets, units.roots**4)
-            squares, negative = squares + hidden * (2 * total - hidden) / units.df, np.zeros(len(total))
-        else:
-            d = units.solve(targets)
-            solved, negative = d @ levels, np.minimum(-np.minimum(d, 0) @ levels / total, 1)
-            squares = row_products(d, units.hollow.attained(targets, d)) + (total**2 - solved**2) / units.df
-        df = np.maximum(total**2 / squares, 1)
-        return Variances(variance, np.minimum(df + negative * np.maximum(4 - df, 0) / 2, units.df), "hadamard")
-
-    def why_few_df(self, weights: FloatArray, residualizer: Residualizer, row_labels: pd.Index) -> str:
-        top = heaviest_half(weights**2)
-        rows, leverage = f"{plural(len(top), 'row')} ({listing(row_labels[top])})", 1 - residualizer.diagonal[top].min()
-        return f"half of its variance comes from {rows}, of leverage up to {leverage:.2f}"
+        """At least a quarter of HC2."""
+        units = Units(residualizer, np.arange(len(weights)))
+        squares = np.square(weights.T, order="C")
+        hidden = squares @ (units.levels == 0)
+        note_leverage_one(names[hidden > MOST_FITTED * squares.sum(axis=1)], notes)
+        # What the design does not identify is taken to be each response's mean variance.
+        means = row_products(resid)[:, None] / units.df
+        hadamard = (means + units.solve(resid**2 - means * units.maker)) @ squares.T
+        hc2 = (resid * units.roots) ** 2 @ squares.T + means * hidden
+        df = np.broadcast_to(_hadamard_df(units, squares, hidden), hc2.shape)
+        return Variances(np.maximum(hadamard, hc2 / 4), df, "hadamard")
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +87,27 @@ class Unmodelled(Independent):
 
     kind = "other"
     dependent = True
+
+
+def _hadamard_df(units: Units, squares: FloatArray, hidden: FloatArray) -> FloatArray:
+    """Satterthwaite's, tr(N)² / ‖N‖² for N = MDM. `hidden` is the part of each Σv² in rows of leverage one.
+
+    Negative weights in d make the estimate noisy without the χ²'s mass near zero, which the floor cuts off anyway. So
+    below four degrees of freedom they get back up to half of the shortfall.
+    """
+    total = squares.sum(axis=1)
+    work = squares.size * units.basis.shape[1] ** 2
+    if units.slight or (units.nobs > _ALWAYS_SOLVED and work > _MOST_WORK):
+        frobenius = np.einsum("ij,ij,j->i", squares, squares, units.roots**4)
+        frobenius += hidden * (2 * total - hidden) / units.df
+        negative = np.zeros(len(total))
+    else:
+        d = units.solve(squares)
+        frobenius = row_products(d, units.hollow.attained(squares, d))
+        frobenius += (total**2 - (d @ units.levels) ** 2) / units.df
+        negative = np.minimum(-np.minimum(d, 0) @ units.levels / total, 1)
+    df = np.maximum(total**2 / frobenius, 1)
+    return np.minimum(df + negative * np.maximum(4 - df, 0) / 2, units.df)
 
 
 def row_law(null: NullErrors, forms: Forms, skewed: bool) -> Law:
@@ -143,28 +130,3 @@ def note_leverage_one(names: pd.Index, notes: Notes) -> None:
                 "variance, and it is assumed to be the average of the other rows'.",
             )
         )
-
-
-def _clear_autocorrelation(resid: FloatArray, controls: Residualizer) -> float | None:
-    """The correlation of neighbouring residuals, less what removing the controls causes, if it is clear."""
-    resid = resid / (norm(resid) or 1.0)
-    squares = controls.leveled(resid) ** 2
-    coupling = -controls.entries(np.arange(1, len(resid)), np.arange(len(resid) - 1))
-    products = resid[1:] * resid[:-1] + coupling * (squares[1:] + squares[:-1]) / 2
-    # The first variance allows for unequal variances; the second guards it where a few values dominate.
-    correlation, variance = float(products.sum()), max(float(products @ products), 1 / controls.df)
-    return correlation if correlation**2 > _CLEAR_Z**2 * variance and abs(correlation) > _CLEAR_CORRELATION else None
-
-
-def _without_trends(resid: FloatArray, block: Block, controls: Residualizer) -> FloatArray:
-    """Less the columns that rise or fall with the rows. Sparse columns whose entries come in runs leave nothing."""
-    if sparse.issparse(block.data):
-        entries = sparse.csr_array(block.data != 0)[slice(None) if block.rows is None else block.rows]
-        return resid * (3 * (entries[1:] * entries[:-1]).sum() < entries.sum())
-
-    def monotone(piece: FloatArray, _: slice) -> list[FloatArray]:
-        steps = np.diff(piece, axis=0)
-        return [piece[:, ((steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)) & np.isfinite(piece).all(axis=0)]]
-
-    trends = as_piece(np.hstack(block.unwhitened().reduce(monotone, operator.add, COLUMNS)), block.whitener)
-    return Residualizer.from_columns(controls.remove(trends.T).T).remove(resid)

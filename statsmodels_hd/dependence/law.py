@@ -20,31 +20,9 @@ from ..geometry.rank import norm
 from ..geometry.residualizer import Residualizer
 from ..geometry.tall import TallGeometry
 from ..shared.types import FloatArray, IntArray, UIntArray
+from .marginals import Marginals
 from .recentring import Recentring
 from .two_point import TwoPoint
-
-
-@dataclass(frozen=True, eq=False)
-class Marginals:
-    """What a model knows of each row's own error."""
-
-    # For a response with two values, how far a row's residual would move if it took the other one.
-    steps: FloatArray | None = None
-    # The fitted means of a nonlinear model, with which the shape of its errors changes.
-    means: FloatArray | None = None
-    # For one class of several: what is added to each row's uniform, so that a draw puts the row in a single class.
-    offsets: UIntArray | None = None
-
-    @classmethod
-    def of(cls, response: FloatArray, whitener: FloatArray | None) -> "Marginals":
-        """Those of a linear model's response, before whitening. A whitener that mixes the rows leaves nothing known."""
-        low, high = response.min(), response.max()
-        if low == high or (whitener is not None and whitener.ndim == 2) or ((response > low) & (response < high)).any():
-            return cls()
-        return cls((low + high - 2 * response) * (1.0 if whitener is None else whitener))
-
-    def on_rows(self, rows: IntArray) -> "Marginals":
-        return Marginals(**{name: part[rows] for name, part in vars(self).items() if part is not None})
 
 
 @dataclass(frozen=True, eq=False)

@@ -62,7 +62,7 @@ class BlockRecentring(Recentring):
         members, self.slopes, self.diagonal = members_of(groups), slopes, kernel.diagonal
         self.coordinates = None
         if pair_count(members) > max(MOST_PAIRS, len(groups)) and kernel.has_factor:
-            basis = controls.basis[:, len(controls.factors[:1]) :]
+            basis = controls.beyond_effects
             self.coordinates = own = ClusterCoordinates(np.hstack([basis, kernel.factor]), members)
             kernel, members = FactorKernel(own(kernel.factor), kernel.weights), own.members
             controls = Residualizer(own(basis))

@@ -8,19 +8,17 @@ independent rows. Principal components as controls remove the broad structure on
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import optimize
 
-from ..geometry.block import Block
+from ..geometry.reml import most_likely, restricted_deviance
 from ..geometry.residualizer import Residualizer
 from ..shared.messages import Notes
 from ..shared.types import FloatArray, IntArray
 from .base import Dependence
+from .checks import Checks
 from .independent import Independent
 
 # K may be singular, so the errors keep this share of independent noise.
 HIGHEST = 1 - 1e-6
-# Deviances that differ by less are equal but for rounding, as of a matrix that was written to a file.
-_FLAT = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,20 +43,12 @@ class Kinship:
         """
         columns = self.vectors.T @ np.column_stack([controls.basis, resid / np.abs(resid).max()])
 
-        def deviance(h2: float) -> float:
-            variances = self.variances(h2) / self.variances(whitened_at)
-            logs = 2 * np.log(np.abs(np.diag(np.linalg.qr(columns / np.sqrt(variances)[:, None], mode="r"))))
-            return float(np.log(variances).sum() + logs[:-1].sum() + controls.df * logs[-1])
+        def deviance(shares: FloatArray) -> float:
+            variances = self.variances(shares[0]) / self.variances(whitened_at)
+            return restricted_deviance(np.log(variances).sum(), columns / np.sqrt(variances)[:, None], controls.df)
 
-        # The likelihood can have several modes, and its maximum is often at an end.
-        grid = np.linspace(0, HIGHEST, 21)
-        deviances = [deviance(h2) for h2 in grid]
-        if np.ptp(deviances[:-1]) < _FLAT:
-            return np.nan
-        best = int(np.argmin(deviances))
-        bounds = grid[max(best - 1, 0)], grid[min(best + 1, 20)]
-        inner = optimize.minimize_scalar(deviance, bounds=bounds, method="bounded", options={"xatol": 1e-8}).x
-        return float(min(grid[best], inner, key=deviance))
+        found = most_likely(deviance, highest=HIGHEST)
+        return float(found.values[0]) if found.identified else np.nan
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +63,10 @@ class Related(Independent):
     def assumption(self) -> str:
         return "errors whose correlation follows the kinship matrix, and that are independent after whitening by it"
 
+    @property
+    def checks(self) -> Checks:
+        return Checks()
+
     def on_rows(self, rows: IntArray) -> Dependence:
         return Independent(self.cov_type)
 
@@ -85,8 +79,3 @@ class Related(Independent):
             return None, self
         notes.add(f"The test uses h² = {h2:.3f}, its estimate under the null hypothesis.")
         return self.kinship.matrix(np.sqrt(self.kinship.variances(self.h2) / self.kinship.variances(h2))), self
-
-    def check_residuals(
-        self, resid: FloatArray, residualizer: Residualizer, tested: Block | None, notes: Notes
-    ) -> None:
-        return

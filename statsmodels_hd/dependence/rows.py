@@ -10,20 +10,18 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse
 
 from ..geometry.forms import Forms
 from ..geometry.kernel import Kernel
-from ..geometry.rank import norm
-from ..geometry.residualizer import Residualizer
 from ..geometry.tall import TallGeometry
 from ..shared.types import BoolArray, FloatArray, IntArray, UIntArray
 from .law import Law, NullErrors, Terms, UnitScores
 from .recentring import BlockRecentring, Recentring
-from .two_point import TwoPoint, binary_law, estimated_law
+from .two_point import TwoPoint, estimated_law
 
 # Signs serve while they miss less than this of the statistic's skewness. They are then the more powerful, because they
-# leave an outlier in its own row. The study `real_sparse` has the size on both sides.
+# leave an outlier in its own row.
 _MILD_SKEWNESS = 0.1
 
 
@@ -78,25 +76,15 @@ def row_terms(values: TwoPoint, rows: IntArray, hollow: bool) -> Terms:
 
 def rademacher(null: NullErrors, power: float = 1.0) -> RowLaw:
     """The residuals over m^power change sign. The law of a response with two values is known, and is used instead."""
-    controls, marginals = null.controls, null.marginals
-    if marginals.steps is None:
-        return RowLaw(TwoPoint.symmetric(controls.leveled(null.resid, power)), controls.diagonal ** (2 * power - 1))
-    known = binary_law(null.resid, marginals.steps / null.scale)
-    slopes = known.own + known.partner
-    if marginals.means is not None:
-        # Removing the controls leaks noise into a drawn residual, which a steep slope magnifies. The residual of a
-        # nonlinear fit near the edge of its range has no such noise.
-        slopes = slopes / (1 + (1 - controls.diagonal) * controls.nobs * slopes**2)
-    values = TwoPoint(controls.leveled(known.own), controls.leveled(known.partner))
-    return RowLaw(values, slopes=slopes, offsets=marginals.offsets)
+    return RowLaw(**null.marginals.row_values(null.raw, null.controls, power)._asdict())
 
 
 def two_point(null: NullErrors, power: float = 1.0, extremes: bool = False) -> RowLaw:
     """The same, with the skewness that the residuals show. See `estimated_law` for `extremes`."""
-    signs, means = null.law(rademacher, power), null.marginals.means
-    if signs.slopes is not None:
+    signs = null.law(rademacher, power)
+    if null.marginals.known:
         return signs
-    index = _predicted_size(null.controls, signs.values.own) if means is None else means
+    index = null.marginals.shape_index(null.controls, signs.values.own)
     return replace(signs, values=estimated_law(signs.values.own, index, extremes), index=index)
 
 
@@ -105,14 +93,3 @@ def skewness_matters(null: NullErrors, gains: Callable[[], FloatArray], power: f
     if not null.law(two_point, power, False).values.skewed:
         return np.zeros(1, dtype=bool)
     return null.squared_skewness * gains() >= _MILD_SKEWNESS
-
-
-def _predicted_size(controls: Residualizer, errors: FloatArray) -> FloatArray | None:
-    """The errors' size as the controls predict it from the other rows, if they do so at the 0.1% level."""
-    if controls.rank == controls.has_level:
-        return None
-    sizes, varying = np.abs(errors), controls.diagonal > 0
-    fitted = sizes - controls.leveled(controls.remove(sizes), 1.0)
-    first, second = fitted[varying] - fitted[varying].mean(), sizes[varying] - sizes[varying].mean()
-    correlation = first @ second / (norm(first) * norm(second) or 1.0)
-    return fitted if special.ndtr(-correlation * np.sqrt(controls.df)) < 1e-3 else None

@@ -1,8 +1,8 @@
 """Tested columns that are zero outside a few rows, as rare variants and the dummies of small groups are.
 
 Those rows are the columns' support, or in genetics their carriers. Only they are drawn. The other rows would add a
-little noise, which splits every tie of a discrete response in the data's favour. The study `real_sparse` sets the
-constants here, which trade that excess of size against holding rows fixed that do add to the score.
+little noise, which splits every tie of a discrete response in the data's favour. The constants here
+trade that excess of size against holding rows fixed that do add to the score.
 """
 
 from collections.abc import Sequence

@@ -14,7 +14,7 @@ import numpy as np
 from ..shared.types import FloatArray, IntArray, UIntArray
 
 # The shape is estimated within at most this many strata, of this many values on the thinner side of zero. More strata
-# follow a shape that changes with the mean, and fewer estimate each better (the study `real_sparse`).
+# follow a shape that changes with the mean, and fewer estimate each better.
 _MOST_STRATA, _THINNER_SIDE = 12, 25
 # Units with less than this share of the squares hardly move the estimate of the skewness.
 _INFLUENTIAL = 0.1

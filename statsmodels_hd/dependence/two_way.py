@@ -11,18 +11,16 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from ..geometry.block import Block
-from ..geometry.effects import dummies
 from ..geometry.forms import Forms
-from ..geometry.rank import row_products
+from ..geometry.pairs import Clusters, TwoFactors, two_way
 from ..geometry.residualizer import Residualizer
-from ..geometry.spectrum import Geometry
 from ..shared.messages import Notes
 from ..shared.types import BoolArray, FloatArray, IntArray
 from .base import Dependence, Variances, with_noise
-from .clustered import Clustered, cr2, with_rows_if_skewed
+from .cluster_checks import TwoWayChecks
+from .clustered import Clustered, with_rows_if_skewed
+from .cr2 import cr2
 from .independent import row_law, skewed_pvalues
 from .law import Law, NullErrors, Terms
 from .saddlepoint import two_sided
@@ -43,12 +41,18 @@ class TwoWay(Dependence):
         """If one factor is nested in the other, the coarser says everything."""
         first, second = sorted((first, second), key=lambda each: (len(each.labels), each.codes.tobytes()))
         both = TwoWay(first.cov_type, factors=(first, second))
-        return first if both.cells.max() + 1 == len(second.labels) else both
+        return first if both._pairs.cells.codes.max() + 1 == len(second.labels) else both
 
     @cached_property
-    def cells(self) -> IntArray:
-        first, second = self.factors
-        return np.unique(first.codes.astype(np.int64) * len(second.labels) + second.codes, return_inverse=True)[1]
+    def _pairs(self) -> TwoFactors:
+        return TwoFactors(*(Clusters(each.codes) for each in self.factors))
+
+    def pairs(self, nobs: int) -> TwoFactors:
+        return self._pairs
+
+    @property
+    def checks(self) -> TwoWayChecks:
+        return TwoWayChecks((self.factors[0].checks, self.factors[1].checks))
 
     @property
     def assumption(self) -> str:
@@ -63,26 +67,6 @@ class TwoWay(Dependence):
 
     def on_rows(self, rows: IntArray) -> Dependence:
         return self.of(*(each.on_rows(rows) for each in self.factors))
-
-    def groups(self, nobs: int) -> IntArray:
-        """Those of the coarser factor. No partition makes the rows independent, so what needs one does not apply."""
-        return self.factors[0].codes
-
-    def holds(self, groups: IntArray) -> bool:
-        return any(each.holds(groups) for each in self.factors)
-
-    def count_units(self, rows: BoolArray) -> tuple[int, str]:
-        return self.factors[0].count_units(rows)[0], "clusters of one factor"
-
-    def confined(self, block: Block) -> BoolArray:
-        return self.factors[0].confined(block) | self.factors[1].confined(block)
-
-    def check_block(self, geometry: Geometry, names: pd.Index, notes: Notes) -> None:
-        for each in self.factors:
-            each.check_block(geometry, names, notes)
-
-    def suspect_sets(self, block: Block, members: sparse.csr_array, controls: Residualizer) -> BoolArray:
-        return np.any([each.suspect_sets(block, members, controls) for each in self.factors], axis=0)
 
     def laws(
         self, null: NullErrors, forms: Forms, skewed: Callable[[], BoolArray], notes: Sequence[Notes]
@@ -106,25 +90,16 @@ class TwoWay(Dependence):
         law = null.law(_law, self)
         return law.score_variances(columns)[1], with_noise(np.square(law.loadings @ columns))[1]
 
-    def variance_of_sums(self, parts: FloatArray) -> FloatArray:
-        first, second = (each.variance_of_sums(parts) for each in self.factors)
-        cells = row_products((dummies(self.cells, np.ones(len(parts))).T @ parts).T)
-        return np.maximum(first + second - cells, np.maximum(first, second))
-
     def variances(
-        self, residualizer: Residualizer, root: FloatArray, resid: FloatArray, names: pd.Index, notes: Notes
+        self, residualizer: Residualizer, weights: FloatArray, resid: FloatArray, names: pd.Index, notes: Notes
     ) -> Variances:
         """Each of the three is CR2, and the degrees of freedom are the smaller of the two factors'."""
-        self.require_units(residualizer, notes, "the intervals are long, and may still cover too rarely")
-        first, second = (each.variances(residualizer, root, resid, names, notes) for each in self.factors)
-        both = first.variance + second.variance - cr2(residualizer, self.cells, root, resid)[0]
-        floor = np.maximum(first.variance, second.variance)
-        return Variances(np.maximum(both, floor), np.minimum(first.df, second.df), "two-way cr2")
-
-    def why_few_df(self, weights: FloatArray, residualizer: Residualizer, row_labels: pd.Index) -> str:
-        coarsest = max(self.factors, key=lambda each: float(np.sum(np.bincount(each.codes, weights**2) ** 2)))
-        return coarsest.why_few_df(weights, residualizer, row_labels)
+        self.checks.require_units(residualizer, notes, "the intervals are long, and may still cover too rarely")
+        first, second = (each.variances(residualizer, weights, resid, names, notes) for each in self.factors)
+        cells = cr2(residualizer, self._pairs.cells.codes, weights, resid).variance
+        variance = two_way(first.variance, second.variance, cells)
+        return Variances(variance, np.minimum(first.df, second.df), "two-way cr2")
 
 
 def _law(null: NullErrors, dependence: TwoWay) -> TwoWayLaw:
-    return TwoWayLaw.of(null, (dependence.factors[0].codes, dependence.factors[1].codes, dependence.cells))
+    return TwoWayLaw.of(null, dependence.pairs(len(null.raw)))

@@ -22,6 +22,7 @@ from ..geometry.clusters import diagonal_beyond, members_of, pair_count
 from ..geometry.effects import dummies
 from ..geometry.forms import Forms
 from ..geometry.kernel import FactorKernel, Kernel
+from ..geometry.pairs import TwoFactors, two_way
 from ..geometry.rank import reciprocal, row_products
 from ..geometry.residualizer import Residualizer
 from ..geometry.units import ClusterCoordinates
@@ -41,16 +42,21 @@ _FEW_PAIRS = 10_000
 
 @dataclass(frozen=True, eq=False)
 class TwoWayLaw(Law):
-    # The codes of the two factors and of their cells.
-    partitions: tuple[IntArray, IntArray, IntArray]
+    pairs: TwoFactors
     errors: FloatArray
 
     @classmethod
-    def of(cls, null: NullErrors, partitions: tuple[IntArray, IntArray, IntArray]) -> "TwoWayLaw":
-        """The residuals are leveled as for HC2, but not for the effects that are nested in either factor."""
-        first, second = (diagonal_beyond(null.controls, codes) for codes in partitions[:2])
-        levels = np.minimum(first + second - null.controls.diagonal, 1.0)
-        return cls(partitions, null.resid * reciprocal(np.sqrt(levels)))
+    def of(cls, null: NullErrors, pairs: TwoFactors) -> "TwoWayLaw":
+        """The residuals are scaled as for HC2, but not for the effects that are nested in either factor."""
+        beyond_first = diagonal_beyond(null.controls, pairs.first.codes)
+        beyond_second = diagonal_beyond(null.controls, pairs.second.codes)
+        diagonal = np.minimum(beyond_first + beyond_second - null.controls.diagonal, 1.0)
+        return cls(pairs, null.resid * reciprocal(np.sqrt(diagonal)))
+
+    @property
+    def partitions(self) -> tuple[IntArray, IntArray, IntArray]:
+        """The codes of A, of B and of their cells AB."""
+        return self.pairs.first.codes, self.pairs.second.codes, self.pairs.cells.codes
 
     @cached_property
     def sums(self) -> list[sparse.csr_array]:
@@ -66,14 +72,18 @@ class TwoWayLaw(Law):
         return self.loadings.shape[0]
 
     def __call__(self, uniforms: UIntArray) -> FloatArray:
-        multipliers = np.where(uniforms < 2**31, 0.5**0.5, -(0.5**0.5))
-        first, second = np.hsplit(multipliers * webb_sizes(uniforms, self.sums[0].shape[0]), [self.sums[0].shape[0]])
-        return (first[:, self.partitions[0]] + second[:, self.partitions[1]]) * self.errors
+        count = self.sums[0].shape[0]
+        signs = np.where(uniforms < 2**31, 1.0, -1.0)
+        multipliers = signs * webb_sizes(uniforms, count) / np.sqrt(2)
+        of_first = multipliers[:, self.pairs.first.codes]
+        of_second = multipliers[:, count + self.pairs.second.codes]
+        return (of_first + of_second) * self.errors
 
     def score_variances(self, columns: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The variance of each column's score in the draws, and the one that it should have."""
         first, second, cells = (row_products((sums @ columns).T) for sums in self.sums)
-        return ((first + second) / 2).clip(1e-300), np.maximum(first + second - cells, np.maximum(first, second))
+        drawn = (first + second) / 2
+        return drawn.clip(1e-300), two_way(first, second, cells)
 
     def gain(self, forms: Forms) -> Callable[[FloatArray], FloatArray | float]:
         """A draw keeps the norm that its multipliers gave it."""
@@ -115,39 +125,65 @@ class _Within:
 
 
 class _Rescaling(Recentring):
+    """A drawn form becomes the data's own part within clusters, plus its hollow part at the two-way variance."""
+
     def __init__(self, kernel: Kernel, law: TwoWayLaw, null: NullErrors) -> None:
-        self.kernel, self.within = kernel, [_Within(kernel, groups) for groups in law.partitions]
+        self.kernel = kernel
+        self.within = [_Within(kernel, groups) for groups in law.partitions]
         whole, hollow = self._forms(null.resid[None])
-        self.centre, self.scales = whole - hollow, self._scales(law, null.controls)
+        self.centre = whole - hollow
+        self.scales = _scales(self._traces(law, null.controls))
 
     def _forms(self, resid: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The forms as the statistic has them, and hollow."""
-        whole, diagonal = self.kernel(resid), self.kernel.diagonal
-        hollow = whole - sum(sign * part.forms(resid) for sign, part in zip(_SIGNS, self.within, strict=True))
-        return whole if diagonal is None else whole + resid**2 @ diagonal, hollow
+        """e'Ke as the statistic has it, and e'Ce."""
+        whole = self.kernel(resid)
+        first, second, cells = (part.forms(resid) for part in self.within)
+        hollow = whole - (first + second - cells)
+        if self.kernel.diagonal is not None:
+            whole = whole + resid**2 @ self.kernel.diagonal
+        return whole, hollow
 
-    def _scales(self, law: TwoWayLaw, controls: Residualizer) -> FloatArray:
-        """traces[form, X, Y] is tr(C Ω_X C Ω_Y): the mean of (Cu)' Ω_Y (Cu) over errors u with the signs of X."""
-        rng, traces = np.random.default_rng(0), np.zeros((self.kernel.weights.shape[1], 3, 3))
+    def _hollow_times(self, form: int, columns: FloatArray) -> FloatArray:
+        """C times each column."""
+        first, second, cells = (part.times(form, columns) for part in self.within)
+        return self.kernel.times(form, columns) - (first + second - cells)
+
+    def _traces(self, law: TwoWayLaw, controls: Residualizer) -> FloatArray:
+        """traces[form, X, Y] is tr(C Ω_X C Ω_Y), up to a factor: the sum of (Cu)' Ω_Y (Cu) over probes u.
+
+        A probe of X is the errors with a random sign for each group of X, so that its covariance is Ω_X.
+        """
+        rng = np.random.default_rng(0)
+        traces = np.zeros((self.kernel.weights.shape[1], 3, 3))
         for batch in batches(_PROBES, 3 * controls.nobs, 2**21):
-            signs = [np.sign(rng.random((batch.stop - batch.start, sums.shape[0])) - 0.5) for sums in law.sums]
-            probes = controls.remove(np.vstack([own @ sums for own, sums in zip(signs, law.sums, strict=True)])).T
-            for form, found in enumerate(traces):
-                parts = (sign * part.times(form, probes) for sign, part in zip(_SIGNS, self.within, strict=True))
-                images = np.ascontiguousarray(controls.remove((self.kernel.times(form, probes) - sum(parts)).T).T)
-                found += np.array([row_products((sums @ images).T).reshape(3, -1).sum(axis=1) for sums in law.sums]).T
+            count = batch.stop - batch.start
+            signed = [np.sign(rng.random((count, sums.shape[0])) - 0.5) @ sums for sums in law.sums]
+            probes = controls.remove(np.vstack(signed)).T
+            for form in range(len(traces)):
+                images = np.ascontiguousarray(controls.remove(self._hollow_times(form, probes).T).T)
+                for y, sums in enumerate(law.sums):
+                    by_probe = row_products((sums @ images).T)
+                    traces[form, :, y] += by_probe.reshape(3, count).sum(axis=1)
         # The probes of one partition have a common error, which the symmetry of the traces takes out.
-        traces *= (traces[:, 2, :] / traces[:, :, 2].clip(1e-300))[:, :, None]
-        wanted = np.max([traces @ _SIGNS @ _SIGNS, traces[:, 0, 0], traces[:, 1, 1]], axis=0)
-        return np.sqrt(wanted / (traces[:, :2, :2].sum(axis=(1, 2)) / 4).clip(1e-300))
+        errors = traces[:, :, 2].clip(1e-300) / traces[:, 2, :].clip(1e-300)
+        return traces / errors[:, :, None]
 
     def __call__(self, resid: FloatArray, norms: FloatArray) -> FloatArray:
         """The multipliers change a draw's norm much, which the errors of the data do not. So it is given back."""
         whole, hollow = self._forms(resid)
-        return self.centre + hollow * self.scales * np.nan_to_num(norms, posinf=0.0)[:, None] ** 2 - whole
+        squared_norms = np.nan_to_num(norms, posinf=0.0)[:, None] ** 2
+        return self.centre + hollow * self.scales * squared_norms - whole
 
     def take(self, forms: IntArray, kernel: Kernel) -> "_Rescaling":
         part = copy.copy(self)
         part.kernel, part.within = kernel, [each.take(forms) for each in self.within]
         part.centre, part.scales = self.centre[:, forms], self.scales[forms]
         return part
+
+
+def _scales(traces: FloatArray) -> FloatArray:
+    """What takes each form's standard deviation under the draws' covariance, (Ω_A + Ω_B) / 2, to that under Ω."""
+    drawn = traces[:, :2, :2].sum(axis=(1, 2)) / 4
+    both_ways = traces @ _SIGNS @ _SIGNS
+    wanted = np.max([both_ways, traces[:, 0, 0], traces[:, 1, 1]], axis=0)
+    return np.sqrt(wanted / drawn.clip(1e-300))

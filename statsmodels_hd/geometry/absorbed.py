@@ -54,8 +54,16 @@ class AbsorbedResidualizer(Residualizer):
         return cls(rest.basis, True, rounding=rest.rounding, effects=effects)
 
     def weighted(self, whitener: FloatArray) -> Residualizer:
-        """A filter mixes the rows of different levels, so that the effects are no longer those of factors."""
-        return self.dense().weighted(whitener)
+        """Row weights keep the effects absorbed. A filter mixes the rows of different levels, and so cannot."""
+        if whitener.ndim == 2:
+            return self.dense().weighted(whitener)
+        effects = Effects(self.effects.factors, self.effects.root * whitener)
+        return AbsorbedResidualizer.of(effects, self.beyond_effects * whitener[:, None])
+
+    def weighted_fit(self, weights: FloatArray, scores: FloatArray) -> FloatArray:
+        root = np.sqrt(weights)
+        working = scores / root
+        return (working - self.weighted(root).remove(working)) / root
 
     def on_rows(self, rows: IntArray) -> Residualizer:
         codes = [np.unique(factor[rows], return_inverse=True)[1] for factor in self.effects.factors]
@@ -87,6 +95,10 @@ class AbsorbedResidualizer(Residualizer):
     @property
     def rank(self) -> int:
         return self.effects.rank + self.basis.shape[1] - 1
+
+    @property
+    def beyond_effects(self) -> FloatArray:
+        return self.basis[:, 1:]
 
     @property
     def factors(self) -> list[sparse.csr_array]:

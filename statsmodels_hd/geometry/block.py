@@ -13,6 +13,7 @@ from ..shared.memory import affordable, batch_length, require, slices
 from ..shared.progress import tracked
 from ..shared.types import BoolArray, FloatArray, IntArray
 from .rank import precision_of
+from .within_groups import composed
 
 T = TypeVar("T")
 
@@ -57,7 +58,7 @@ class Block:
     """Columns in an array, a memory map or a sparse matrix, as the fit sees them.
 
     `rows` picks and orders the fit's rows, and `fill` has a value for each column's gaps. `whitener` then multiplies
-    from the left: a vector of row weights, or a square matrix, which may be sparse.
+    from the left: a vector of row weights, or a square matrix, which may be sparse or an operator.
     """
 
     data: Any
@@ -116,8 +117,7 @@ class Block:
         """The block after one more whitener."""
         if self.whitener is None:
             return replace(self, whitener=matrix)
-        first = sparse.diags_array(self.whitener) if self.whitener.ndim == 1 else self.whitener
-        return replace(self, whitener=matrix @ first)
+        return replace(self, whitener=composed(matrix, self.whitener))
 
     def reduce(self, function: Callable[[FloatArray, slice], T], combine: Callable[[T, T], T], axis: int) -> T:
         """Apply function(piece, where) to successive pieces along `axis`, and combine the results in order.

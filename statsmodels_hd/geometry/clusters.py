@@ -52,7 +52,7 @@ def diagonal_beyond(residualizer: Residualizer, clusters: IntArray) -> FloatArra
 
     Those take nothing away from the part of a cluster's errors that an estimate or a test can see.
     """
-    basis, levels = residualizer.basis[:, len(residualizer.factors[:1]) :], residualizer.diagonal
+    basis, levels = residualizer.beyond_effects, residualizer.diagonal
     nested = np.zeros(len(levels))
     for factor in residualizer.factors:
         cells, shares = _cells(factor, clusters)

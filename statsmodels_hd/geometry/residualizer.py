@@ -73,6 +73,12 @@ class Residualizer:
         columns = self.basis * whitener[:, None] if whitener.ndim == 1 else whitener @ self.basis
         return Residualizer.from_columns(columns[:, int(self.has_level) :], columns[:, 0] if self.has_level else None)
 
+    def weighted_fit(self, weights: FloatArray, scores: FloatArray) -> FloatArray:
+        """X(X'WX)⁻¹X's: the fitted values of s / w in the regression with the weights w, which is a scoring step."""
+        values, vectors = np.linalg.eigh((self.basis.T * weights) @ self.basis)
+        values = values.clip(1e-15 * values.max(initial=0.0) + 1e-300)
+        return self.basis @ (vectors @ (scores @ self.basis @ vectors / values))
+
     def on_rows(self, rows: IntArray) -> "Residualizer":
         """That of the same columns on some of the rows, where their rank may be lower."""
         part = self.basis[rows]
@@ -105,6 +111,11 @@ class Residualizer:
     def level(self) -> FloatArray:
         """The direction of the intercept, as a matrix of one column or none."""
         return self.basis[:, : int(self.has_level)]
+
+    @property
+    def beyond_effects(self) -> FloatArray:
+        """The columns of `basis` that are orthogonal to the effects of `factors`."""
+        return self.basis
 
     @property
     def factors(self) -> list[sparse.csr_array]:

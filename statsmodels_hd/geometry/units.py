@@ -81,6 +81,9 @@ class Units:
         """Columns with an entry for each row, in the new coordinates."""
         return matrix if self.coordinates is None else self.coordinates(matrix)
 
+    def unrotated(self, matrix: FloatArray) -> FloatArray:
+        return matrix if self.coordinates is None else self.coordinates.back(matrix)
+
     def residuals(self, resid: FloatArray) -> FloatArray:
         """A column of residuals, in the new coordinates."""
         if self.coordinates is None:

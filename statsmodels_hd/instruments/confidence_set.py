@@ -27,9 +27,9 @@ def confidence_set(
             f"The instruments and the controls leave no residuals on {design.nobs} rows. Use fewer, or test a "
             f"candidate b by fitting the response less b * {name} on the controls, and hd_global_test(add=...)."
         )
-    dependence.require_units(design.controls, notes, "the set may cover too rarely")
-    dependence.check_block(geometry, design.names, notes)
-    controls, whole, groups = design.controls, geometry.full_model, dependence.groups(design.nobs)
+    dependence.checks.require_units(design.controls, notes, "the set may cover too rarely")
+    dependence.checks.check_block(geometry, design.names, notes)
+    controls, whole, groups = design.controls, geometry.full_model, design.pairs.partition
     x = controls.remove(controls.remove(question.x))
     if replace(design, y=question.x).is_rounding_error(1e-4 * norm(x)):
         raise NotApplicableError(f"The controls explain {name} fully, so its effect is not identified. Drop some.")
@@ -42,7 +42,7 @@ def confidence_set(
     resid = whole.remove(columns.T)
     if norm(resid[1]) < 1e-9:
         raise NotApplicableError(f"The instruments explain {name} fully. Leave it out of them, or use coef_ci().")
-    dependence.check_residuals(resid[0], whole, None, notes)
+    dependence.checks.check_residuals(resid[0], whole, None, notes)
     fitted, rows = columns[:, 1] - resid[1], np.flatnonzero(whole.diagonal)
     design.note_leverage_one(whole if method == "jackknife" else controls)
     if len(rows) == design.nobs:
@@ -50,7 +50,9 @@ def confidence_set(
     else:
         kept, left = controls.on_rows(rows), whole.on_rows(rows)
         if left.rank > kept.rank:
-            score = score_curve(kept.remove(columns[rows].T).T, kept, left, dependence.on_rows(rows).groups(len(rows)))
+            score = score_curve(
+                kept.remove(columns[rows].T).T, kept, left, dependence.on_rows(rows).pairs(len(rows)).partition
+            )
         else:
             score = ScoreCurve(np.zeros(2), np.eye(2), 1)
             notes.add(

@@ -58,7 +58,7 @@ def variance_components(panel: Panel, alpha: float) -> ComponentsResult:
     effects, notes, n = panel.effects, panel.notes, panel.effects.nobs
     terms = {name: Term(effects, positions) for name, positions in panel.terms.items()}
     _require_identified(panel, terms)
-    members = members_of(panel.dependence.groups(n))
+    members = members_of(panel.dependence.pairs(n).partition)
     require(30 * pair_count(members), "Leaving out these clusters", "Use smaller ones.")
     units, names = BlockDiagonal(members), [*((name, name) for name in terms), *combinations(terms, 2)]
     labels = [f"var({a})" if a == b else f"cov({a}, {b})" for a, b in names]

@@ -2,11 +2,11 @@
 
 The estimate is referred to σ² χ²(ν) / ν, with Satterthwaite's ν = 2 / (2 / k + κ Σm² / k²) for k residual degrees of
 freedom and errors of excess kurtosis κ. The textbook ν = k holds for normal errors alone. The robust estimate is
-(e'e + e'De) / n, as in `robust`, and the noise of e'De joins that law.
+(e'e + e'De) / n, and the noise of e'De joins that law: equations (19) and (20) of docs/derivations.rst.
 """
 
 import math
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
@@ -20,8 +20,8 @@ from .options import IntervalOptions, root
 from .robust import Corrected, Guarded
 from .shape import ErrorKurtosis, note_heavy_tails, published_fourth_moment, robust_kurtosis
 
-# With fewer degrees of freedom the upper end would pass eight times the estimate, and say nothing. On medical spending
-# this costs a few points of coverage, for an interval a thirtieth as long (the study `populations`).
+# With fewer degrees of freedom the upper end would pass eight times the estimate, and say nothing. The floor costs
+# coverage under very heavy tails, for a far shorter interval. The study `ablation` varies it.
 _FEWEST_DF = 4.0
 
 
@@ -65,23 +65,42 @@ class RobustVariancePivot(VariancePivot):
 
 def _robust_pivot(full: FullFit) -> RobustVariancePivot:
     """(e'e + e'De) / n, where D takes the bias out of the fitted values' sum of squares."""
-    n, k, m = full.design.nobs, full.df, full.residualizer.diagonal
-    corrected, kurtosis = Corrected.of_fitted(full, None), robust_kurtosis(full)
-    plain, cautious = (2 / k + excess * float(m @ m) / k**2 for excess in (kurtosis.plain, kurtosis.cautious))
-    estimate, form = (k + corrected.bias) / n, corrected.form
+    n, k = full.design.nobs, full.df
+    corrected = Corrected.of_fitted(full, None)
+    form = corrected.form
+    kurtosis = robust_kurtosis(full)
+    estimate = (k + corrected.bias) / n
+
+    # Equation (19).
+    plain, cautious = _relative_variances(full, kurtosis)
+    df = min(max(2 / cautious, _FEWEST_DF), 2 / plain)
     corrected.add_notes(n**2 * plain + form.noise)
     note_heavy_tails(full, kurtosis)
-    # The noise grows with the candidate, so the upper end needs no larger margin than the lower.
+
+    # Equation (20). The noise grows with the candidate, so the upper end needs no larger margin than the lower.
     variance = Guarded.of(corrected.parts, form.equal_variance).below
     hollow = corrected.allowing_for_bias(Guarded(variance, variance))
-    # The χ² has the part of the hollow variance that σ̂² has under equal variances.
-    counted = (form.equal_variance - form.noise) * max(estimate, 1.0) ** 2
-    noise = Guarded(*(max(side - counted, form.noise) / n**2 for side in astuple(hollow)))
+    in_chi_square = (form.equal_variance - form.noise) * max(estimate, 1.0) ** 2
+    noise = Guarded(
+        above=max(hollow.above - in_chi_square, form.noise) / n**2,
+        below=max(hollow.below - in_chi_square, form.noise) / n**2,
+    )
     sd = math.sqrt(plain * max(estimate, 1.0) ** 2 + noise.below)
-    df = min(max(2 / cautious, _FEWEST_DF), 2 / plain)
     return RobustVariancePivot(
         estimate=estimate, sd=sd, df_above=df, df_below=df, noise=noise, least=k / n, shown=min(k, n - 1) / n
     )
+
+
+def _relative_variances(full: FullFit, kurtosis: ErrorKurtosis) -> tuple[float, float]:
+    """Of σ̂² / σ², at the plain and at the cautious kurtosis."""
+    k, m = full.df, full.residualizer.diagonal
+    per_kurtosis = float(m @ m) / k**2
+    return 2 / k + kurtosis.plain * per_kurtosis, 2 / k + kurtosis.cautious * per_kurtosis
+
+
+def _equal_variance_pivot(full: FullFit) -> VariancePivot:
+    plain, cautious = _relative_variances(full, ErrorKurtosis.of(full))
+    return VariancePivot(estimate=1.0, sd=math.sqrt(plain), df_above=2 / plain, df_below=2 / cautious)
 
 
 def error_variance_interval(design: Design, options: IntervalOptions) -> HDIntervalResult:
@@ -96,9 +115,7 @@ def error_variance_interval(design: Design, options: IntervalOptions) -> HDInter
     elif options.robust:
         pivot = _robust_pivot(full)
     else:
-        kurtosis, m = ErrorKurtosis.of(full), full.residualizer.diagonal
-        plain, cautious = (2 / k + excess * float(m @ m) / k**2 for excess in (kurtosis.plain, kurtosis.cautious))
-        pivot = VariancePivot(estimate=1.0, sd=math.sqrt(plain), df_above=2 / plain, df_below=2 / cautious)
+        pivot = _equal_variance_pivot(full)
     scale = Scale("linear", full.variance * full.scale * full.scale)
     return options.result(
         pivot,
@@ -110,4 +127,5 @@ def error_variance_interval(design: Design, options: IntervalOptions) -> HDInter
         nobs=n,
         context=full.context(),
         notes=design.notes,
+        if_equal=lambda: _equal_variance_pivot(full),
     )

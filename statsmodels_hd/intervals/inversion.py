@@ -29,7 +29,7 @@ def score_test(design: Design) -> tuple[float, float]:
     column = design.controls.remove(design.block.dense()[:, 0])
     length = norm(column)
     column = column / length
-    bias = np.array([model.score_bias(column) / null.scale if model.score_bias else 0.0])
+    bias = np.array([model.score_bias(column) / null.scale])
     pvalue = design.dependence.score_pvalues(null, column[:, None], bias)[0]
     if math.isnan(pvalue):
         raise NotApplicableError(f"The score test of {design.names[0]} overflows at this value. Test a nearer one.")

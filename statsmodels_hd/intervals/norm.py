@@ -1,4 +1,7 @@
-"""The norm of the coefficients (Guo and Cheng, sections 2 and 3.1)."""
+"""The norm of the coefficients: ‖b‖² less its bias (Guo and Cheng, sections 2 and 3.1).
+
+The default interval is this package's own: equations (21) and (22) of docs/derivations.rst.
+"""
 
 import math
 from dataclasses import dataclass
@@ -76,18 +79,25 @@ class RobustNormPivot(NormPivot):
 
     def tails(self, candidate: float) -> tuple[float, float]:
         beta = constrained(self.b, self.g, candidate)
-        variances = 0.0, 4 * float(beta**2 @ self.g), null_sd(self.g, self.k) ** 2 + self.noise
+        deviation = self.estimate - candidate
+
+        # Equation (22).
+        linear = 4 * float(beta**2 @ self.g)
+        quadratic = null_sd(self.g, self.k) ** 2 + self.noise
         inflation = float(np.interp(math.log(candidate or 1.0), self.log_norms, self.inflations))
-        excess = max((inflation * variances[1] + self.hollow.at(self.estimate - candidate)) / sum(variances), 1.0)
-        return self._tails((self.estimate - candidate) / math.sqrt(excess), beta, variances, self.noise)
+        variance = max(inflation * linear + self.hollow.at(deviation), linear + quadratic)
+        shrunk = deviation * math.sqrt((linear + quadratic) / variance)
+        return self._tails(shrunk, beta, (0.0, linear, quadratic), self.noise)
 
 
 def _robust_pivot(fit: Coefficients) -> RobustNormPivot:
     b, g, k, corrected = fit.rotated, fit.g, fit.full.df, fit.corrected
+    estimate = float(b @ b) - corrected.bias
+    noise = corrected.form.noise
+    # The constrained estimates of (21) on a grid of t, whose middle is b. The result then need not keep V.
     path = np.where(b == 0, 1e-30, b) / (1 - g + np.geomspace(1e4, 1e-4, 65)[:, None] * g)
     inflations = np.einsum("ij,ij->i", path @ corrected.spread.scores, path) / (path**2 @ g)
     inflations = np.maximum(inflations, 1.0) * fit.margin(b)
-    estimate, noise = float(b @ b) - corrected.bias, corrected.form.noise
     linear = 4 * float(constrained(b, g, max(estimate, 0.0)) ** 2 @ g)
     corrected.add_notes(linear + corrected.form.equal_variance)
     return RobustNormPivot(
@@ -109,6 +119,7 @@ def norm_interval(design: Design, options: IntervalOptions, squared: bool) -> HD
     b, g, k = fit.rotated, fit.g, fit.full.df
     estimate, sd_at_zero = float(b @ b - g.sum()), null_sd(g, k)  # Eq. 10, and ζ* of section 3.1.
     variance = float(4 * (b**2 @ g) - 2 * (g @ g) + 2 * g.sum() ** 2 / k)  # Before theorem 3.
+    equal = NormPivot(estimate=estimate, sd=math.sqrt(max(variance, sd_at_zero**2)), ramp=sd_at_zero, b=b, g=g, k=k)
     pivot: Pivot
     if options.published:
         pivot = WaldPivot(estimate=estimate, sd=root(variance), null_sd=sd_at_zero, published=True)
@@ -119,7 +130,7 @@ def norm_interval(design: Design, options: IntervalOptions, squared: bool) -> HD
     elif options.robust:
         pivot = _robust_pivot(fit)
     else:
-        pivot = NormPivot(estimate=estimate, sd=math.sqrt(max(variance, sd_at_zero**2)), ramp=sd_at_zero, b=b, g=g, k=k)
+        pivot = equal
     if np.ptp(np.log10(fit.geometry.norms[fit.geometry.kept])) > 1:
         design.notes.add("The columns differ over tenfold in scale, and the norm of the coefficients depends on units.")
     scale = Scale("linear", fit.unit * fit.unit) if squared else Scale("root", fit.unit)
@@ -133,4 +144,5 @@ def norm_interval(design: Design, options: IntervalOptions, squared: bool) -> HD
         nobs=design.nobs,
         context=design.context(),
         notes=design.notes,
+        if_equal=lambda: equal,
     )

@@ -1,6 +1,7 @@
 """The arguments that all intervals share, and the step from a pivot to a result."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from ..calibration.pivot import ALTERNATIVES, Pivot
@@ -11,9 +12,11 @@ from ..results.intervals import HDIntervalResult, Scale, candidate_for
 from ..results.routine import CUT
 from ..shared.arguments import NOT_GIVEN, check_alpha, check_choice, check_number
 from ..shared.messages import Notes
+from .robust import SHORTER
 
 PUBLISHED = "many rows, and well-conditioned regressors with even leverage (the published calibration)"
 EQUAL_VARIANCE = "independent errors of equal variance"
+_OWN = "this package's own, which extends Guo and Cheng's estimate (see Derivations in the manual)"
 
 
 @dataclass(frozen=True)
@@ -74,7 +77,12 @@ class IntervalOptions:
         nobs: int,
         context: dict[str, object],
         notes: Notes,
+        if_equal: Callable[[], Pivot] | None = None,
     ) -> HDIntervalResult:
+        """`if_equal` makes the finite-sample pivot of an interval that starts from Guo and Cheng's estimate."""
+        if if_equal is not None and not self.published:
+            context = context | {"Procedure": _OWN}
+            self._complete_notes(notes, if_equal, scale)
         if math.isnan(pivot.sd):
             notes.warn(
                 "The published estimate of the variance is negative, so the interval is NaN. The default calibration "
@@ -106,6 +114,12 @@ class IntervalOptions:
             pivot=pivot,
             scale=scale,
         )
+
+    def _complete_notes(self, notes: Notes, if_equal: Callable[[], Pivot], scale: Scale) -> None:
+        for at, note in enumerate(notes):
+            if note.endswith(SHORTER):
+                lower, upper = map(scale.forward, if_equal().interval(self.alpha, self.alternative))
+                notes[at] = f"{note.removesuffix('.')}: [{lower:.3g}, {upper:.3g}]."
 
 
 def root(variance: float) -> float:

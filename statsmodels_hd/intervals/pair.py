@@ -107,7 +107,7 @@ def _on_one_design(first: Coefficients, second: Coefficients, rows: IntArray) ->
         design = replace(design, dependence=other)
     elif (
         other.dependent
-        and len({pd.factorize(d.groups(len(rows)))[0].tobytes() for d in (other, design.dependence)}) > 1
+        and len({pd.factorize(d.pairs(len(rows)).coarsest)[0].tobytes() for d in (other, design.dependence)}) > 1
     ):
         design.notes.warn("The two fits share their rows but not their clusters, and those of the first are used.")
     fits = (replace(first.full, design=design, resid=resid) for resid in (first.full.resid, second.full.resid[rows]))

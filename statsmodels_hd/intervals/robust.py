@@ -1,4 +1,4 @@
-"""What the robust intervals share: the bias of a squared length under any variances, and the variance that is left.
+"""What the robust intervals share: equations (1) to (8) of docs/derivations.rst, in units where σ̂ = 1.
 
 The bias of y'Ay is Σ A[i, i] σ²[i], and σ̂² tr A removes it only if the variances are unrelated to that diagonal. The
 Hadamard estimate of the variances (Cattaneo, Jansson and Newey 2018) removes it always, and leaves a hollow form.
@@ -30,11 +30,14 @@ from ..shared.types import FloatArray
 
 # A possible bias of this many standard errors deserves a note, and so does an estimate this many times as noisy.
 _NOTABLE_BIAS, _NOTABLE_PRICE = 0.25, 1.5
-# Margins in standard errors, and the relative mean square of parts that are alike. They trade length under equal
-# variances (the study `robust_price`) for coverage where a few rows hold the variance (the study `real_robust`).
+# The margins of (6), in standard errors, and the relative mean square of parts that are alike. They trade length for
+# coverage where a few rows hold the variance. The study `ablation` varies them.
 _ABOVE, _BELOW, _EVEN = 2.0, 0.5, 10.0
-# A row whose m is 0.001 would alone give e'De a standard deviation of 1000 σ². Below this m, a bound serves better.
+# m₀ of (2). A row whose m is 0.001 would alone give e'De a standard deviation of 1000 σ². More damping shortens the
+# intervals, and leaves more to the bound of (7). The study `ablation` varies it.
 _DAMPING = 0.1
+# How a note ends, for `IntervalOptions.result` to add the figures.
+SHORTER = "calibration='finite-sample' is shorter."
 
 T = TypeVar("T")
 
@@ -42,7 +45,7 @@ T = TypeVar("T")
 def _shared(full: FullFit, name: str, inputs: list[np.ndarray], build: Callable[[], T]) -> T:
     """The methods of one summary share a decomposition, and with it what follows from the groups and these inputs."""
     memo = {} if full.geometry is None else full.geometry.memo
-    parts = (full.design.dependence.groups(full.design.nobs), *inputs)
+    parts = (full.design.pairs.partition, *inputs)
     key = (name, *(hashlib.sha1(part.tobytes(), usedforsecurity=False).digest() for part in parts))
     if key not in memo:
         memo[key] = build()
@@ -62,11 +65,12 @@ class Guarded:
 
     @classmethod
     def of(cls, parts: FloatArray, floor: float) -> "Guarded":
-        """From each unit's part of it."""
+        """Equation (6), from each unit's part t of the variance."""
         estimate = max(float(parts.sum()), floor)
         # Where all units count alike, the floor makes up for the noise.
-        error = 2 * math.sqrt(max(float(parts @ parts) - _EVEN * estimate**2 / max(len(parts), 100), 0.0))
-        return cls(estimate + _ABOVE * error, estimate + _BELOW * error)
+        if_alike = _EVEN * estimate**2 / max(len(parts), 100)
+        standard_error = 2 * math.sqrt(max(float(parts @ parts) - if_alike, 0.0))
+        return cls(above=estimate + _ABOVE * standard_error, below=estimate + _BELOW * standard_error)
 
     def at(self, deviation: float) -> float:
         return self.above if deviation > 0 else self.below
@@ -100,16 +104,21 @@ class Corrected:
     def _of(
         cls, full: FullFit, make: Callable[..., Units], key: list[np.ndarray], build: Callable[[Units], UnbiasedForm]
     ) -> "Corrected":
-        design, resid = full.design, full.resid / math.sqrt(full.variance)
+        design = full.design
+        resid = full.resid / math.sqrt(full.variance)
+        checks = design.dependence.checks
         if design.dependence.dependent:
-            design.dependence.require_units(design.controls, design.notes, "a robust interval may cover too rarely")
-        design.dependence.check_residuals(full.resid, full.residualizer, None, design.notes)
-        groups = design.dependence.groups(design.nobs)
-        units = _shared(full, make.__name__, [], lambda: make(full.residualizer, groups, _DAMPING))
+            checks.require_units(design.controls, design.notes, "a robust interval may cover too rarely")
+        checks.check_residuals(full.resid, full.residualizer, None, design.notes)
+
+        units = _shared(full, make.__name__, [], lambda: make(full.residualizer, design.pairs.partition, _DAMPING))
+        # Equation (2): D, and from the same system the estimate of Ω.
         form = _shared(full, "form", key, lambda: build(units))
         covariance = _shared(full, f"covariance of {make.__name__}", [resid], lambda: units.covariance(resid))
+        # Equation (4): each unit's part of 2 tr(CΩCΩ).
         spread = _shared(full, "spread", [*key, resid], lambda: form.spread(covariance))
-        return cls(full, form, spread, _shared(full, "parts", [*key, resid], lambda: form.variances(spread)))
+        parts = _shared(full, "parts", [*key, resid], lambda: form.variances(spread))
+        return cls(full, form, spread, parts)
 
     @property
     def bias(self) -> float:
@@ -118,25 +127,30 @@ class Corrected:
 
     @cached_property
     def hollow(self) -> Guarded:
-        """The variance of the hollow part."""
+        """V₊ and V₋, the variance of ε'Cε with the floor (5), the margins (6) and the allowance (7)."""
         return self.allowing_for_bias(Guarded.of(self.parts, self.form.equal_variance))
 
-    def allowing_for_bias(self, found: Guarded) -> Guarded:
-        """A variance, with an allowance for the bias that rows of leverage near one may hide.
+    def allowing_for_bias(self, variance: Guarded) -> Guarded:
+        """Equation (7): the bias that rows of leverage near one may hide.
 
         Such a row's variance is at least zero. It is hardly above the square of its response, or above 4 / m, where
         its residual would show it.
         """
-        full, form, units = self.full, self.form, self.form.units
-        response = full.design.null_resid[:, None] / (full.scale * math.sqrt(full.variance))
-        most = np.minimum(units.rotated(response)[:, 0] ** 2 + np.mean(response**2), 4 * units.roots**2)
-        above, below = (form.possible_bias(np.sqrt(variances)) for variances in (most, np.ones_like(most)))
-        return Guarded(found.above + max(above, below) ** 2, found.below + below**2 / 4)
+        full, units = self.full, self.form.units
+        response = full.design.null_resid / (full.scale * math.sqrt(full.variance))
+        by_response = units.rotated(response[:, None])[:, 0] ** 2 + np.mean(response**2)
+        by_residual = 4 * units.roots**2
+        largest = np.minimum(by_response, by_residual)
+
+        too_high = self.form.possible_bias(np.sqrt(largest))
+        too_low = self.form.possible_bias(np.ones_like(largest))
+        return Guarded(above=variance.above + max(too_high, too_low) ** 2, below=variance.below + too_low**2 / 4)
 
     def along(self, vector: FloatArray) -> tuple[float, float]:
-        """The errors' variance along a vector of the model's space, at least one, and its factor for its own noise."""
-        hollow, weights = self.form.units.hollow, self.form.units.rotated(vector[:, None])
-        parts = hollow.traces(hollow.outer(weights, weights), self.spread.errors) / max(float(vector @ vector), 1e-300)
+        """Equation (8): v'Ωv / v'v for a vector of the model's space, at least one; and the factor of its margin."""
+        blocks = self.form.units.hollow
+        rotated = self.form.units.rotated(vector[:, None])
+        parts = blocks.traces(blocks.outer(rotated, rotated), self.spread.errors) / max(float(vector @ vector), 1e-300)
         variance = max(float(parts.sum()), 1.0)
         return variance, Guarded.of(parts, 1.0).below / variance
 
@@ -147,14 +161,16 @@ class Corrected:
             hidden = np.count_nonzero(form.units.levels == 0) > np.count_nonzero(self.full.residualizer.diagonal == 0)
             nested = not form.units.hollow.singles and (hidden or isinstance(form, ProjectionForm))
             note_unidentified(self.full, nested=bool(nested))
-        levels = self.full.residualizer.diagonal
-        price = form.noise + (self.hollow.above - form.equal_variance) * (levels[levels > 0].min() < _DAMPING)
+        m = self.full.residualizer.diagonal
+        price = form.noise
+        if m[m > 0].min() < _DAMPING:
+            price += self.hollow.above - form.equal_variance
         if price > (_NOTABLE_PRICE**2 - 1) * (variance - form.noise):
-            rows = np.flatnonzero(levels)[np.argsort(levels[levels > 0])[:3]]
+            rows = np.flatnonzero(m)[np.argsort(m[m > 0])[:3]]
             design.notes.add(
-                f"Leverages reach {1 - levels[rows[0]]:.3g} (rows {listing(design.row_labels[rows])}), so the "
-                "residuals say little of some errors, and a robust interval is much the longer. If the errors are "
-                "independent with equal variance, calibration='finite-sample' is shorter."
+                f"Leverages reach {1 - m[rows[0]]:.3g} (rows {listing(design.row_labels[rows])}), so the residuals say "
+                "little of some errors, and a robust interval is much the longer. If the errors are independent with "
+                f"equal variance, {SHORTER}"
             )
 
 

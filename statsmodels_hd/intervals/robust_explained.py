@@ -1,5 +1,7 @@
 """The signal-to-noise ratio and the signal strength under unequal variances and clusters, in units where σ̂ = 1.
 
+The procedure is this package's own: equations (13) to (18) of docs/derivations.rst.
+
 With μ the signal, P the block's projection and C = P - MDM, the estimate of Nη is ‖μ‖² + 2μ'ε + ε'Cε. Each pivot refers
 its deviation to the Gaussian law of `explained`, with the noise of e'De added, after shrinking it by as much as the
 estimated variance of the last two terms exceeds that law's.
@@ -20,37 +22,42 @@ from .shape import note_heavy_tails, robust_kurtosis, signal_excess
 class RobustSums:
     sums: Sums
     bias: float
-    # The variance of ε'Cε, and the part of it under equal variances that is due to e'De.
+    # V₊ and V₋, and the ν of (5).
     hollow: Guarded
     noise: float
-    # μ'Ωμ / μ'μ.
+    # a = μ'Ωμ / μ'μ, with its margin.
     along_signal: float
-    # What is added to Var(μ²) / η² by clusters, and to the variance of N(η̂ - snr σ̂²) by errors that depend on μ.
+    # The two terms of (12).
     signal_excess: float
     dependence: float
 
     @classmethod
     def of(cls, full: FullFit, with_errors: bool) -> "RobustSums":
-        corrected, sums = Corrected.of_fitted(full, full.design.controls), Sums.of(full, robust_kurtosis(full))
-        along = math.prod(corrected.along(full.fitted))
-        found = cls(sums, corrected.bias, corrected.hollow, corrected.form.noise, along, *signal_excess(full))
+        """`with_errors` says whether the parameter involves the error variance."""
+        corrected = Corrected.of_fitted(full, full.design.controls)
+        sums = Sums.of(full, robust_kurtosis(full))
+        along_signal, margin = corrected.along(full.fitted)
+        noise = corrected.form.noise
+
         if with_errors:
             note_heavy_tails(full, sums.kurtosis)
-        inside = max(sums.estimate, 0.0)
-        relative = gaussian_variance(sums, inside) if with_errors else strength_variance(sums, inside)
-        corrected.add_notes(relative * sums.total_df**2 + found.noise)
-        return found
+        variance_at = gaussian_variance if with_errors else strength_variance
+        corrected.add_notes(variance_at(sums, max(sums.estimate, 0.0)) * sums.total_df**2 + noise)
+        return cls(sums, corrected.bias, corrected.hollow, noise, along_signal * margin, *signal_excess(full))
 
     @property
     def strength(self) -> float:
+        """Equation (13)."""
         return (self.sums.explained - self.bias) / self.sums.total_df
 
     @property
     def error_variance(self) -> float:
+        """Equation (13)."""
         return (self.sums.k + self.bias) / self.sums.total_df
 
     @property
     def equal_hollow(self) -> float:
+        """V₀ of equation (5)."""
         return (self.sums.total_df * self.sums.null_sd) ** 2 + self.noise
 
 
@@ -61,35 +68,58 @@ class RobustSnrPivot(Pivot):
     robust: RobustSums
 
     def tails(self, candidate: float) -> tuple[float, float]:
-        robust, sums, snr = self.robust, self.robust.sums, min(candidate, 1e100)
-        n, k, share, rho = sums.total_df, sums.k, 1 / (1 + snr), snr / (1 + snr)
-        level = max(robust.error_variance, 1.0)
-        model = 4 * rho * n + robust.equal_hollow
-        deviation = share * (sums.explained + k) / n - robust.error_variance
-        estimated = 4 * rho * n * level * (rho * level + share * robust.along_signal) + robust.hollow.at(deviation)
-        deviation /= math.sqrt(max(estimated / model, 1.0))
-        ratio = n * (1 + deviation) / (k * share) - 1
-        tails = explained_tails(snr, sums.p, k, ratio, noise=robust.noise / share**2)
-        extra = sums.signal_variance(snr * level) * share**2
-        extra += (rho * level) ** 2 * (robust.signal_excess + robust.dependence) / n
-        weight, whole = sums.error_weight(share) * level**2, max(estimated, model) / n**2
-        cautious, plain = (extra + excess * weight for excess in (sums.kurtosis.cautious, sums.kurtosis.plain))
-        above, below = widened(tails, 1 + cautious / whole, 1 + plain / whole)
+        robust, sums = self.robust, self.robust.sums
+        n, p, k = sums.total_df, sums.p, sums.k
+        snr = min(candidate, 1e100)
+        rho = snr / (1 + snr)
+        unexplained = 1 / (1 + snr)
+        mean_variance = max(robust.error_variance, 1.0)
+
+        # Equation (15): T, and the variance of NT as estimated and under equal variances.
+        deviation = unexplained * (sums.explained + k) / n - robust.error_variance
+        of_squares = 4 * n * (rho * mean_variance) ** 2
+        linear = 4 * n * rho * unexplained * mean_variance * robust.along_signal
+        if_equal = 4 * n * rho + robust.equal_hollow
+        variance = max(of_squares + linear + robust.hollow.at(deviation), if_equal)
+
+        # Equation (16): the ratio of sums of squares that the shrunk T stands for, in its law for Gaussian data.
+        shrunk = deviation * math.sqrt(if_equal / variance)
+        ratio = n * (1 + shrunk) / (k * unexplained) - 1
+        gaussian = explained_tails(snr, p, k, ratio, noise=robust.noise / unexplained**2)
+
+        # Equation (17): what fourth moments add to the variance of T.
+        of_signal = sums.signal_variance(snr * mean_variance) * unexplained**2
+        of_signal += (rho * mean_variance) ** 2 * (robust.signal_excess + robust.dependence) / n
+        per_kurtosis = sums.error_weight(unexplained) * mean_variance**2
+        cautious = n**2 * (of_signal + sums.kurtosis.cautious * per_kurtosis)
+        plain = n**2 * (of_signal + sums.kurtosis.plain * per_kurtosis)
+        above, below = widened(gaussian, 1 + cautious / variance, 1 + plain / variance)
         if deviation < 0:
-            # The mean variance is at least that of e'e / N, which rules out large candidates however noisy e'De is.
-            tails = explained_tails(snr, sums.p, k, (sums.explained + k) * n / k**2 - 1)
-            factor = (plain * n**2 + 4 * rho * share * n * (robust.along_signal - 1)) / (model - robust.noise)
-            below = min(below, widened(tails, 1 + factor, 1 + factor)[1])
+            below = min(below, self._by_residuals(snr, plain))
         return above, below
+
+    def _by_residuals(self, snr: float, of_fourth_moments: float) -> float:
+        """Equation (18): the mean variance is at least that of e'e / N, which rules out large candidates."""
+        robust, sums = self.robust, self.robust.sums
+        n, p, k = sums.total_df, sums.p, sums.k
+        rho = snr / (1 + snr)
+        gaussian = explained_tails(snr, p, k, (sums.explained + k) * n / k**2 - 1)
+        of_unequal = 4 * n * rho / (1 + snr) * (robust.along_signal - 1)
+        if_equal = 4 * n * rho + robust.equal_hollow - robust.noise
+        factor = 1 + (of_fourth_moments + of_unequal) / if_equal
+        return widened(gaussian, factor, factor)[1]
 
 
 def snr_pivot(full: FullFit) -> RobustSnrPivot:
     robust = RobustSums.of(full, with_errors=True)
-    sums, level = robust.sums, robust.error_variance
-    estimate = (sums.explained + sums.k) / sums.total_df / level - 1
-    inside, null_sd = max(estimate, 0.0), math.sqrt(robust.hollow.below) / sums.total_df
-    sd = (1 + inside) * math.sqrt(4 * inside / (1 + inside) / sums.total_df + (null_sd / level) ** 2)
-    return RobustSnrPivot(estimate=estimate, sd=sd, ramp=null_sd / max(level, 1.0), robust=robust)
+    n = robust.sums.total_df
+    mean_variance = robust.error_variance
+    estimate = robust.strength / mean_variance
+    # The standard deviations only start the search for the ends, and place the ramp at zero.
+    snr = max(estimate, 0.0)
+    sd_at_zero = math.sqrt(robust.hollow.below) / n
+    sd = (1 + snr) * math.sqrt(4 * snr / (1 + snr) / n + (sd_at_zero / mean_variance) ** 2)
+    return RobustSnrPivot(estimate=estimate, sd=sd, ramp=sd_at_zero / max(mean_variance, 1.0), robust=robust)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,23 +129,30 @@ class RobustStrengthPivot(Pivot):
     robust: RobustSums
 
     def tails(self, candidate: float) -> tuple[float, float]:
-        robust, sums, strength = self.robust, self.robust.sums, min(candidate, 1e100)
+        robust, sums = self.robust, self.robust.sums
         n, p, k = sums.total_df, sums.p, sums.k
-        variances = 2 * n * strength * strength, 4 * n * strength, robust.equal_hollow
-        estimated = max(
-            variances[0] + variances[1] * robust.along_signal + robust.hollow.at(robust.strength - strength),
-            sum(variances),
-        )
-        deviation = n * (robust.strength - strength) / math.sqrt(estimated / sum(variances))
-        constant, slope = studentized(deviation, variances, k)
-        tails = explained_tails(strength, p, k, (p + slope) / k, n * strength + constant, robust.noise)
-        extra = n**2 * sums.signal_variance(strength) + n * strength * strength * robust.signal_excess
-        return widened(tails, 1 + extra / estimated, 1 + extra / estimated)
+        strength = min(candidate, 1e100)
+        deviation = n * (robust.strength - strength)
+
+        # Equation (14): its variance under equal variances, by powers of σ², and as estimated.
+        of_signal = 2 * n * strength * strength
+        linear = 4 * n * strength
+        if_equal = of_signal + linear + robust.equal_hollow
+        variance = max(of_signal + linear * robust.along_signal + robust.hollow.at(deviation), if_equal)
+
+        # As in (16) and (17): shrink it, refer it to its law for Gaussian data, and widen that for fourth moments.
+        shrunk = deviation * math.sqrt(if_equal / variance)
+        constant, slope = studentized(shrunk, (of_signal, linear, robust.equal_hollow), k)
+        gaussian = explained_tails(strength, p, k, (p + slope) / k, n * strength + constant, robust.noise)
+        of_fourth_moments = n**2 * sums.signal_variance(strength) + n * strength * strength * robust.signal_excess
+        factor = 1 + of_fourth_moments / variance
+        return widened(gaussian, factor, factor)
 
 
 def strength_pivot(full: FullFit) -> RobustStrengthPivot:
     robust = RobustSums.of(full, with_errors=False)
-    n, inside = robust.sums.total_df, max(robust.strength, 0.0)
-    null_sd = math.sqrt(robust.hollow.below) / n
-    sd = math.sqrt(null_sd**2 + 2 * inside * (inside + 2 * robust.along_signal) / n)
-    return RobustStrengthPivot(estimate=robust.strength, sd=sd, ramp=null_sd, robust=robust)
+    n = robust.sums.total_df
+    strength = max(robust.strength, 0.0)
+    sd_at_zero = math.sqrt(robust.hollow.below) / n
+    sd = math.sqrt(sd_at_zero**2 + 2 * strength * (strength + 2 * robust.along_signal) / n)
+    return RobustStrengthPivot(estimate=robust.strength, sd=sd, ramp=sd_at_zero, robust=robust)

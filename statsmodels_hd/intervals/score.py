@@ -37,7 +37,7 @@ def score_intervals(
             )
             continue
         design = design_at(values[at])
-        design.dependence.require_units(design.controls, notes, "the intervals are long, or have no end")
+        design.dependence.checks.require_units(design.controls, notes, "the intervals are long, or have no end")
         scores[at], sd = score_test(design)
         start = _start(design_at, estimates[at], values[at], sd)
         profiles[at], fitted = profile(design_at, start, alpha), partial(design_at, start, quiet=True)
@@ -45,7 +45,7 @@ def score_intervals(
         bar.advance(1)
     # At any one estimate the null model is the whole fit, whose residuals hold no effect that was left out.
     whole = fitted()
-    whole.dependence.check_residuals(whole.null_resid, whole.controls, None, notes)
+    whole.dependence.checks.check_residuals(whole.null_resid, whole.controls, None, notes)
     result = ScoreIntervalsResult(
         title="Coefficients, each given all the others",
         statistic_name="z",
@@ -53,8 +53,8 @@ def score_intervals(
         calibration="robust",
         nobs=design.nobs,
         null_hypothesis="the coefficient has the given value" if values.any() else "the coefficient is zero",
-        assumptions=design.dependence.beside(design.model.assumption),
-        context={"Response": f"{design.response} ({design.model.family})", "Residual df": design.controls.df - 1},
+        assumptions=design.model.assumptions(design.dependence),
+        context={"Response": design.model.label(design.response), "Residual df": design.controls.df - 1},
         notes=notes,
         names=names.tolist(),
         estimate=np.where(np.isnan(scores), np.nan, estimates),

@@ -1,4 +1,4 @@
-"""How heavy the tails of the errors and of the signal are, as far as a fit can tell."""
+"""How heavy the tails of the errors and of the signal are: equations (9) to (12) of docs/derivations.rst."""
 
 from dataclasses import dataclass
 
@@ -7,11 +7,11 @@ import numpy as np
 from ..geometry.rank import norm
 from ..question.full_fit import FullFit
 
-# These trade length under normal errors for coverage under t5 and exponential ones (the study `real_intervals`).
+# Of (9) and (10). They trade length under normal errors for coverage under heavy tails.
+# The study `ablation` varies them.
 _SHRINKAGE, _SMALL_SAMPLE = 0.3, 60.0
-# A sample that has missed the rare large errors shows a fraction of the kurtosis. The first two make up for that: they
-# trade length on heavy-tailed data for coverage (the study `populations`). The third, over Σm², is what normal errors
-# show by chance, and spares them that price (the study `robust_price`).
+# Of (11). A sample that has missed the rare large errors shows a fraction of the kurtosis, and the first two make up
+# for that. The third, over Σm², is what normal errors show by chance. The study `ablation` varies them.
 _UNSEEN, _UNDERSTATED, _BY_CHANCE = 6.0, 3.0, 160.0
 # From this cautious kurtosis on there is a note. Most samples of wages have it, and few of their logarithm.
 _HEAVY = 12.0
@@ -31,33 +31,45 @@ class ErrorKurtosis:
 
     @classmethod
     def of(cls, full: FullFit) -> "ErrorKurtosis":
-        residualizer, k = full.residualizer, full.df
-        m, resid = residualizer.diagonal, full.resid / norm(full.resid)
-        kurtosis = max(residualizer.excess_kurtosis(resid, k * (k + 2)), 0.0)
-        # Residuals that are tied together, as in pairs, can cancel every trace of skewness.
-        skewness = k**1.5 * float(resid**2 @ resid) / max(residualizer.cube_sum, 0.5 * float(m**2 @ m))
-        # With few residual degrees of freedom each residual mixes many errors, and the estimates are mostly noise.
-        trust = residualizer.fourth_power_sum / (residualizer.fourth_power_sum + _SHRINKAGE)
-        cautious = max(kurtosis, 1.5 * skewness**2) * (1 + _SMALL_SAMPLE / np.count_nonzero(m))
-        return cls(trust * kurtosis, trust * cautious)
+        maker = full.residualizer
+        m = maker.diagonal
+        k = full.df
+        resid = full.resid / norm(full.resid)
+
+        kurtosis = max(maker.excess_kurtosis(resid, k * (k + 2)), 0.0)
+        # Residuals that are tied together, as in pairs, can cancel every trace of skewness. Hence the floor on ΣM³.
+        skewness = k**1.5 * float(resid**2 @ resid) / max(maker.cube_sum, 0.5 * float(m**2 @ m))
+        # Equation (9). With few residual degrees of freedom each residual mixes many errors, and shows mostly noise.
+        weight = maker.fourth_power_sum / (maker.fourth_power_sum + _SHRINKAGE)
+        # Equation (10).
+        of_gamma = 1.5 * skewness**2
+        small_sample = 1 + _SMALL_SAMPLE / np.count_nonzero(m)
+        return cls(plain=weight * kurtosis, cautious=weight * max(kurtosis, of_gamma) * small_sample)
 
 
 def robust_kurtosis(full: FullFit) -> ErrorKurtosis:
-    """The same, with squares summed within clusters, and more cautious the fewer units carry the fourth moment."""
-    rows, groups = ErrorKurtosis.of(full), full.design.dependence.groups(full.design.nobs)
-    m, squares = full.residualizer.diagonal, full.resid**2 / full.variance
-    plain, cautious, excess = rows.plain, rows.cautious, np.bincount(groups, squares - m).astype(float)
+    """Equation (11): with squares summed within clusters, and more cautious the fewer units carry the fourth moment."""
+    by_row = ErrorKurtosis.of(full)
+    plain, cautious = by_row.plain, by_row.cautious
+    m = full.residualizer.diagonal
+    # u: each unit's squared residuals, less their mean under equal variances.
+    excess = np.bincount(full.design.pairs.partition, full.resid**2 / full.variance - m).astype(float)
+    squares = float(excess @ excess)
+
     if len(excess) < len(m):
-        shared = (float(excess @ excess) / float(m @ m) - 2) / float(m.mean())
-        plain, cautious = max(plain, shared), max(cautious, shared * (1 + _SMALL_SAMPLE / len(excess)))
-    carriers = float(excess @ excess) ** 2 / (float(np.sum(np.square(excess**2))) or 1.0)
-    evident = cautious * (1 + _UNSEEN / max(carriers, 1.0)) - _BY_CHANCE / float(m @ m)
-    return ErrorKurtosis(plain, max(plain, _UNDERSTATED * evident))
+        of_clusters = (squares / float(m @ m) - 2) / float(m.mean())
+        plain = max(plain, of_clusters)
+        cautious = max(cautious, of_clusters * (1 + _SMALL_SAMPLE / len(excess)))
+
+    carriers = max(squares**2 / (float(np.sum(np.square(excess**2))) or 1.0), 1.0)
+    by_chance = _BY_CHANCE / float(m @ m)
+    beyond_chance = cautious * (1 + _UNSEEN / carriers) - by_chance
+    return ErrorKurtosis(plain, cautious=max(plain, _UNDERSTATED * beyond_chance))
 
 
 def note_heavy_tails(full: FullFit, kurtosis: ErrorKurtosis) -> None:
     """A binary response has no errors that the sample could have missed."""
-    if kurtosis.cautious > _HEAVY and full.design.model.marginals.steps is None:
+    if kurtosis.cautious > _HEAVY and not full.design.model.marginals.known:
         full.design.notes.add(
             "The errors have heavy tails, so much of their variance may lie in values too rare for this sample. The "
             "interval allows for some, but no interval can be trusted to allow for all. A logarithm, np.arcsinh or "
@@ -66,28 +78,29 @@ def note_heavy_tails(full: FullFit, kurtosis: ErrorKurtosis) -> None:
 
 
 def signal_excess(full: FullFit) -> tuple[float, float]:
-    """What clusters add to the relative variance of μ², and what a negative covariance of μ² and ε² adds. Neither is
-    below zero, and each counts for the share of the fitted values that is signal.
-    """
-    design, m = full.design, full.residualizer.diagonal
-    groups, by_row = design.dependence.groups(design.nobs), full.fitted**2 / (np.mean(full.fitted**2) or 1.0) - 1
-    signal, errors = (
-        np.bincount(groups, by_row),
-        np.bincount(groups, full.resid**2 / np.mean(full.resid**2) - m / m.mean()),
-    )
-    shared = max(float(signal @ signal - by_row @ by_row), 0.0) / design.nobs
-    return shared, max(-2 * float(signal @ errors), 0.0) / design.nobs
+    """Equation (12): what clusters add to the relative variance of μ², and a negative covariance of μ² and ε² does."""
+    groups = full.design.pairs.partition
+    m = full.residualizer.diagonal
+    signal_by_row = full.fitted**2 / (np.mean(full.fitted**2) or 1.0) - 1
+    errors_by_row = full.resid**2 / np.mean(full.resid**2) - m / m.mean()
+    signal = np.bincount(groups, signal_by_row)
+    errors = np.bincount(groups, errors_by_row)
+
+    of_clusters = max(float(signal @ signal - signal_by_row @ signal_by_row), 0.0)
+    of_covariance = max(-2 * float(signal @ errors), 0.0)
+    return of_clusters / len(m), of_covariance / len(m)
 
 
 def signal_cumulant(full: FullFit, error_kurtosis: float) -> float:
     """The fourth cumulant of the signal over σ⁴, from that of the fitted values less the errors' part in them."""
     design = full.design
-    fitted = full.fitted / np.sqrt(full.variance)
+    n = design.nobs
+    squares = full.fitted**2 / full.variance
     leverage = design.controls.diagonal - full.residualizer.diagonal
-    squares, n = fitted**2, design.nobs
-    # The heavier the tails, the more a sample understates them.
-    cumulant = float(squares @ squares) / n - 3 * (n - 1) / (n + 1) * (float(squares.sum()) / n) ** 2
-    return max(cumulant - error_kurtosis * float(np.mean(np.square(leverage**2))), 0.0) * n / design.controls.df
+
+    of_fitted = float(squares @ squares) / n - 3 * (n - 1) / (n + 1) * float(squares.mean()) ** 2
+    of_errors = error_kurtosis * float(np.mean(np.square(leverage**2)))
+    return max(of_fitted - of_errors, 0.0) * n / design.controls.df
 
 
 def published_fourth_moment(full: FullFit, tau: float) -> float:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 from ..calibration.pivot import Pivot
 from ..question.design import Design
@@ -61,6 +62,7 @@ def share_interval(design: Design, options: IntervalOptions, method: str, *, as_
     wide_checks.note_duplicates(design, design.span())
     from_fraction = Scale("odds" if as_ratio else "linear")
     pivot: Pivot
+    if_equal = None
     if method == "guo-cheng":
         full = options.least_squares(design, "snr_ci" if as_ratio else "fve_ci")
         conventional = full.explained / (full.unexplained if as_ratio else full.explained + full.unexplained)
@@ -69,7 +71,7 @@ def share_interval(design: Design, options: IntervalOptions, method: str, *, as_
         else:
             pivot = (robust_explained.snr_pivot if options.robust else explained.snr_pivot)(full)
             scale = Scale("linear" if as_ratio else "fraction")
-        assumptions = _assumptions(full, options)
+        assumptions, if_equal = _assumptions(full, options), partial(explained.snr_pivot, full)
     else:
         estimator, assumptions = _WITHOUT_FIT[method]
         if options.published and method == "reml":
@@ -109,6 +111,7 @@ def share_interval(design: Design, options: IntervalOptions, method: str, *, as_
         nobs=design.nobs,
         context=design.context() | {"Estimates": _PARAMETERS[method] + _OTHER_SIDE[method == "guo-cheng"]},
         notes=design.notes,
+        if_equal=if_equal,
     )
 
 
@@ -130,4 +133,5 @@ def strength_interval(design: Design, options: IntervalOptions) -> HDIntervalRes
         nobs=design.nobs,
         context=design.context(),
         notes=design.notes,
+        if_equal=partial(explained.strength_pivot, full),
     )

@@ -29,10 +29,11 @@ def coefficient_intervals(
     root, resid = np.pad(directions, ((design.controls.basis.shape[1], 0), (0, 0))), full.resid / np.sqrt(full.variance)
     if options.robust:
         dependence, names = design.dependence, labels[known]
-        dependence.check_residuals(resid, full.residualizer, None, design.notes)
-        variance, df, method = dependence.variances(full.residualizer, root, resid, names, design.notes)
+        dependence.checks.check_residuals(resid, full.residualizer, None, design.notes)
+        weights = (root.T @ full.residualizer.basis.T).T
+        (variance,), (df,), method = dependence.variances(full.residualizer, weights, resid[None], names, design.notes)
         assumptions = dependence.assumption
-        _note_few_df(full, root, df, names)
+        _note_few_df(full, weights, df, names)
     else:
         options.check_cov_type(design)
         variance, df = np.sum(root**2, axis=0), np.full(len(known), float(full.df))
@@ -87,12 +88,10 @@ def _combined(geometry: Geometry, labels: pd.Index, matrix: FloatArray) -> tuple
     return np.arange(len(labels)), from_scores @ weights.T, sizes
 
 
-def _note_few_df(full: FullFit, root: FloatArray, df: FloatArray, names: pd.Index) -> None:
+def _note_few_df(full: FullFit, weights: FloatArray, df: FloatArray, names: pd.Index) -> None:
     if (few := df < _FEW_DF).any():
         design, worst = full.design, int(np.nanargmin(df))
-        why = design.dependence.why_few_df(
-            full.residualizer.basis @ root[:, worst], full.residualizer, design.row_labels
-        )
+        why = design.dependence.checks.why_few_df(weights[:, worst], full.residualizer, design.row_labels)
         design.notes.add(
             about(
                 names[few],

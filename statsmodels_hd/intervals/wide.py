@@ -13,6 +13,7 @@ from scipy import optimize
 from ..calibration.nulls import degrees_of_freedom
 from ..calibration.pivot import Pivot, WaldPivot
 from ..calibration.quadratic_form import QuadraticForm
+from ..geometry.reml import most_likely, restricted_deviance
 from ..geometry.sample import Observed
 from ..shared.messages import NotApplicableError
 from ..shared.types import FloatArray
@@ -47,7 +48,8 @@ class Spectrum:
     def deviance(self, rho: float) -> float:
         """Minus twice the restricted log-likelihood, with the total variance profiled out."""
         variances = self.variances(rho)
-        return float(self.df @ np.log(variances) + self.df.sum() * np.log(np.sum(self.squares / variances)))
+        whitened = np.sqrt(self.squares / variances)[:, None]
+        return restricted_deviance(float(self.df @ np.log(variances)), whitened, self.df.sum())
 
     def score_weights(self, rho: float) -> FloatArray:
         weights = (self.values - 1) / self.variances(rho)
@@ -78,14 +80,7 @@ class RemlPivot(Pivot):
 def reml(observed: Observed) -> Pivot:
     """Restricted maximum likelihood for random coefficients of equal variance (Dicker and Erdogdu)."""
     spectrum = Spectrum.of(observed)
-    grid = np.linspace(0, 1, 41)
-    best = int(np.argmin([spectrum.deviance(rho) for rho in grid]))
-
-    def score(rho: float) -> float:
-        return float(spectrum.score_weights(rho) @ (spectrum.squares / spectrum.variances(rho)))
-
-    low, high = grid[max(best - 1, 0)], grid[min(best + 1, 40)]
-    rho = optimize.brentq(score, low, high, xtol=1e-14) if score(low) > 0 > score(high) else float(grid[best])
+    rho = float(most_likely(lambda shares: spectrum.deviance(shares[0])).values[0])
     sd = spectrum.sd(min(rho, 0.999))
     return RemlPivot(estimate=rho, sd=sd, highest=1.0, ramp=spectrum.sd(0.5), spectrum=spectrum)
 

@@ -6,8 +6,9 @@ import numpy as np
 from scipy import optimize, special, stats
 from statsmodels.genmod import families
 
-from ..dependence.law import Marginals
-from ..question.design import Design, NullModel
+from ..dependence.marginals import Marginals
+from ..question.design import Design
+from ..question.models import NullModel
 from ..reading.generalized import GLMFit
 from ..reading.linearized import NullFit, linearized
 from ..reading.mean_model import MeanModel
@@ -47,7 +48,7 @@ class BinaryOutcome:
                 "SimulatedPower simulates linear models, and unweighted logit or probit models of an outcome that is 0 "
                 "or 1. For another model, simulate its response yourself and call hd_global_test()."
             )
-        predictors = model.fitted(design.controls.basis, fit.offset, model.usual_start())
+        predictors = model.fitted(design.controls, fit.offset, model.usual_start())
         return cls(fit.family, predictors, fit.offset, request.published)
 
     @property
@@ -67,7 +68,7 @@ class BinaryOutcome:
         model = MeanModel(self.family, y, np.ones(len(y)))
 
         def null_fit(start: FloatArray) -> NullFit:
-            return NullFit(model, model.fitted(design.controls.basis, self.offset[rows], start))
+            return NullFit(model, model.fitted(design.controls, self.offset[rows], start))
 
         design = replace(design, y=y, model=NullModel(marginals=Marginals.of(y, None)), notes=QuietNotes())
         try:

@@ -9,17 +9,19 @@ import numpy as np
 import pandas as pd
 
 from ..dependence.base import Dependence
-from ..dependence.law import Marginals, NullErrors
+from ..dependence.law import NullErrors
 from ..geometry.block import Block, UnusableColumnError
 from ..geometry.choice import geometry_of
 from ..geometry.filters import Filter, ShockWeights
+from ..geometry.pairs import Pairs
 from ..geometry.rank import CONSTANT, norm
 from ..geometry.residualizer import Residualizer
 from ..geometry.sample import Observed
 from ..geometry.spectrum import Emphasis, Geometry
 from ..shared.messages import NotApplicableError, Notes, about, listing, plural
 from ..shared.types import FloatArray, IntArray
-from .column_fits import Fitter, LeastSquares, OneColumnFits, OnShocks
+from .column_fits import Fitter, OneColumnFits, OnShocks
+from .models import NullModel
 
 # The key in `Design.geometries` of a block's `Projection`, which it has if it holds the dummies of large factors.
 PROJECTION = "projection"
@@ -45,25 +47,6 @@ class Cells:
 
     codes: IntArray
     labels: list[object]
-
-
-@dataclass(frozen=True, eq=False)
-class NullModel:
-    """How `Design.y` was made. After a nonlinear model it holds the Pearson residuals of the null fit."""
-
-    # That model's name.
-    family: str | None = None
-    marginals: Marginals = field(default_factory=Marginals)
-    # What takes a slope of `y` on the block to the scale of the linear predictor.
-    link_unit: float = 1.0
-    # The mean that fitting the controls gives to x'y under the null hypothesis, for a column x after the controls.
-    score_bias: Callable[[FloatArray], float] | None = None
-    # The exact fits of columns after the controls. Without it, they are those of least squares on `y`.
-    one_column_fits: Fitter | None = None
-    # What the model takes for granted, besides the errors' dependence.
-    assumption: str = ""
-    # Whether the exponential of a coefficient is a ratio of odds, means or hazards.
-    gives_ratios: bool = True
 
 
 class Response(NamedTuple):
@@ -104,6 +87,8 @@ class Design:
     resid: FloatArray | None = None
     # The design in which the columns' slopes are estimated, where that is not this one.
     unfiltered: "Design | None" = None
+    # In that design, the filter that takes its errors to independent shocks.
+    shocks: Filter | None = None
     cells: Cells | None = None
     emphasis: Emphasis | None = None
     # Whether the block is outside the model, so that leaving out one of its columns changes no coefficient of the fit.
@@ -118,6 +103,11 @@ class Design:
     @property
     def nobs(self) -> int:
         return len(self.y)
+
+    @property
+    def pairs(self) -> Pairs:
+        """The pairs of rows whose errors may be correlated."""
+        return self.dependence.pairs(self.nobs)
 
     @property
     def parts(self) -> list["Design"]:
@@ -175,17 +165,17 @@ class Design:
     def _on_shocks(self, shocks: Filter, as_estimated: bool) -> "Design":
         """The scores as sums over the shocks. The controls are not fitted again to the filtered response."""
         weights: Any = ShockWeights(shocks, self.controls, not as_estimated, self.block.whitener)
-        fitter = OnShocks(self.column_fitter, self.null_resid, shocks)
         return replace(
             self.filtered(shocks.matrix),
             block=replace(self.block, whitener=weights),
             resid=shocks.matrix @ self.null_resid,
-            unfiltered=replace(self, model=replace(self.model, one_column_fits=fitter)),
+            unfiltered=replace(self, shocks=shocks),
         )
 
     @property
     def column_fitter(self) -> Fitter:
-        return self.model.one_column_fits or LeastSquares(self.null_resid, self.controls.df)
+        fitter = self.model.column_fitter(self.null_resid, self.controls)
+        return fitter if self.shocks is None else OnShocks(fitter, self.null_resid, self.shocks)
 
     def filtered(self, matrix: FloatArray) -> "Design":
         """The same question after one more whitener, which mixes the rows."""
@@ -194,9 +184,7 @@ class Design:
             y=matrix @ self.y,
             controls=self.controls.weighted(matrix),
             block=self.block.filtered(matrix),
-            model=replace(
-                self.model, marginals=replace(self.model.marginals, steps=None), score_bias=None, one_column_fits=None
-            ),
+            model=self.model.mixed(),
             offset=None if self.offset is None else matrix @ self.offset,
             geometries={},
         )
@@ -322,9 +310,9 @@ class Design:
 
     def context(self) -> dict[str, object]:
         """The lines of a summary that say what was regressed on what."""
-        names, family = self.names[list(self.geometries.values())[-1].kept], self.model.family
+        names = self.names[list(self.geometries.values())[-1].kept]
         return {
-            "Response": self.response if family is None else f"{self.response} ({family})",
+            "Response": self.model.label(self.response),
             "Tested": f"{plural(len(names), 'column')}: {listing(names, 4)}",
             "Controls": listing(self.control_names, 4) or "none",
         }

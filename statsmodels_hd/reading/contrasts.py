@@ -161,7 +161,7 @@ def candidates_of(request: Request, contrasts: Contrasts, lenient: bool) -> Iter
     for row in range(len(contrasts.labels)):
         try:
             design = design_of(request, contrasts.take([row])._replace(values=np.zeros(1)))
-            design.dependence.check_block(design.decompose(), design.names, design.notes)
+            design.dependence.checks.check_block(design.decompose(), design.names, design.notes)
         except NotApplicableError:
             if not lenient or len(contrasts.labels) == 1:
                 raise

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import optimize, special
 from statsmodels.genmod import families
 
+from ..geometry.residualizer import Residualizer
 from ..question.applicability import GENERALIZED
 from ..question.design import Design
 from ..shared.messages import NotApplicableError
@@ -40,7 +41,9 @@ class GLMFit(Fit):
     @cached_property
     def weights(self) -> FloatArray:
         model = self.model
-        return np.ones(len(model.endog)) * getattr(model, "var_weights", 1) * getattr(model, "n_trials", 1)
+        prior = getattr(model, "var_weights", 1)
+        trials = getattr(model, "n_trials", 1)
+        return np.ones(len(model.endog)) * prior * trials
 
     @cached_property
     def offset(self) -> FloatArray:
@@ -77,14 +80,15 @@ class GLMFit(Fit):
         # The record has the deviance of each iteration, over the scale of the one before.
         before, last = results.fit_history["deviance"][-2:]
         now = model.family.deviance(model.endog, model.predict(results.params), model.var_weights) / results.scale
-        return not results.converged or abs(now - last) <= 2 * abs(last - before) + 1e-6 * abs(last)
+        tolerance = 2 * abs(last - before) + 1e-6 * abs(last)
+        return not results.converged or abs(now - last) <= tolerance
 
-    def null_fit(self, model: MeanModel, basis: FloatArray, offset: FloatArray, start: FloatArray) -> NullFit:
-        return NullFit(model, model.fitted(basis, offset, start))
+    def null_fit(self, model: MeanModel, controls: Residualizer, offset: FloatArray, start: FloatArray) -> NullFit:
+        return NullFit(model, model.fitted(controls, offset, start))
 
     def linearized(self, design: Design, published: bool) -> Design:
         def null_fit(start: FloatArray) -> NullFit:
-            return self.null_fit(self.mean_model, design.controls.basis, self.offset + design.null_mean, start)
+            return self.null_fit(self.mean_model, design.controls, self.offset + design.null_mean, start)
 
         # The user's own estimate is a second place to start, for links that fail from the usual one.
         return linearized(design, null_fit, [self.mean_model.usual_start(), self.predictors], published)
@@ -132,14 +136,14 @@ class NB2Fit(GLMFit):
     def _score_per_residual(self, means: FloatArray) -> FloatArray:
         return 1 / (1 + np.asarray(self.results.params)[-1] * means)
 
-    def null_fit(self, model: MeanModel, basis: FloatArray, offset: FloatArray, start: FloatArray) -> NullFit:
-        predictors = model.fitted(basis, offset, start)
+    def null_fit(self, model: MeanModel, controls: Residualizer, offset: FloatArray, start: FloatArray) -> NullFit:
+        predictors = model.fitted(controls, offset, start)
         for _ in range(_DISPERSION_STEPS):
             means = np.exp(predictors)
             before = model.family.alpha
             alpha = _dispersion(model.y, means)
             model = MeanModel(families.NegativeBinomial(alpha=alpha), model.y, model.weights)
-            predictors = model.fitted(basis, offset, predictors)
+            predictors = model.fitted(controls, offset, predictors)
             if abs(alpha - before) < 1e-4 * (alpha + 1 / means.mean()):
                 break
         return NullFit(model, predictors)

@@ -5,18 +5,19 @@ true covariance within groups is, and a wrong working model costs only power (Li
 """
 
 import copy
-from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
 from statsmodels.genmod import families
+from statsmodels.genmod.cov_struct import Exchangeable
 
 from ..dependence.base import Dependence
-from ..geometry.rank import norm
+from ..geometry.block import as_piece
+from ..geometry.rank import matrix_root, norm
+from ..geometry.within_groups import GroupCovariance, composed, inverse_root
 from ..question.design import Design
-from ..shared.memory import require
 from ..shared.messages import NotApplicableError
 from ..shared.types import FloatArray, IntArray
 from .fit import Fit
@@ -30,27 +31,11 @@ class _Grouped(Fit):
 
     def check(self) -> None:
         super().check()
-        if not self.dependence.holds(self.own_dependence().groups(self.nobs)):
+        if not self.dependence.pairs(self.nobs).hold(self.own_dependence().pairs(self.nobs).partition):
             raise NotApplicableError(
                 f"{self.name} whitens the rows of each of its groups together, so dependence must be clusters that "
                 "hold whole groups. For any other, fit the model without its groups, by OLS or GLM."
             )
-
-    def _inverse_root(self, rows: list[IntArray], covariances: Iterable[FloatArray]) -> sparse.csr_array:
-        """The symmetric one, block by block."""
-        require(6 * sum(len(each) ** 2 for each in rows), "The covariances within the groups", "Use smaller groups.")
-        roots = []
-        for covariance in covariances:
-            values, vectors = np.linalg.eigh(covariance if np.isfinite(covariance).all() else np.zeros((1, 1)))
-            if not values[0] > 1e-12 * values[-1]:
-                raise NotApplicableError(
-                    "The fitted covariance of a group is not finite and positive definite. Check that the fit "
-                    "converged, or refit with a simpler structure."
-                )
-            roots.append(((vectors / np.sqrt(values)) @ vectors.T).ravel())
-        first = np.concatenate([np.repeat(each, len(each)) for each in rows])
-        second = np.concatenate([np.tile(each, len(each)) for each in rows])
-        return sparse.csr_array((np.concatenate(roots), (first, second)))
 
 
 class MixedFit(_Grouped):
@@ -64,17 +49,17 @@ class MixedFit(_Grouped):
     def whitener(self) -> FloatArray:
         model, results = self.model, self.results
 
-        def covariance(group: int, size: int) -> FloatArray:
+        of_effects = matrix_root(np.nan_to_num(np.asarray(results.cov_re))).T if model.k_re else None
+
+        def covariance(group: int) -> GroupCovariance:
             """Relative to the residual variance."""
-            total = np.eye(size) * results.scale
-            if model.k_re:
-                total += model.exog_re_li[group] @ np.asarray(results.cov_re) @ model.exog_re_li[group].T
+            loadings = [] if of_effects is None else [model.exog_re_li[group] @ of_effects]
             for variance, columns in zip(results.vcomp, model.exog_vc.mats, strict=True):
-                total += variance * (columns[group] @ columns[group].T)
-            return np.asarray(total) / results.scale
+                loadings.append(np.sqrt(variance) * as_piece(columns[group], None))
+            return GroupCovariance.of_effects(np.hstack(loadings) / np.sqrt(results.scale))
 
         rows = [np.asarray(model.row_indices[label]) for label in model.group_labels]
-        return self._inverse_root(rows, (covariance(group, len(each)) for group, each in enumerate(rows)))
+        return inverse_root(rows, map(covariance, range(len(rows))))
 
 
 class _EstimatingEquations(_Grouped):
@@ -119,17 +104,22 @@ class _EstimatingEquations(_Grouped):
         return np.zeros(self.nobs) + (0.0 if self.model._offset_exposure is None else self.model._offset_exposure)
 
     @cached_property
-    def decorrelating(self) -> sparse.csr_array | None:
+    def decorrelating(self) -> LinearOperator | None:
         """The inverse root of the working correlation, unless that is the identity."""
         if type(self.results.cov_struct).__name__ == "Independence":
             return None
         means = self.model.family.link.inverse(self.offset + self.exog @ self.estimates)
 
-        def correlation(group: int) -> FloatArray:
-            matrix = self._working_covariance.covariance_matrix(means[self._rows[group]], group)[0]
-            return matrix / np.sqrt(np.outer(np.diag(matrix), np.diag(matrix)))
+        structure = self._working_covariance
 
-        return self._inverse_root(self._rows, map(correlation, range(len(self._rows))))
+        def correlation(group: int) -> GroupCovariance:
+            rows = self._rows[group]
+            if type(structure) is Exchangeable:
+                return GroupCovariance.exchangeable(len(rows), float(structure.dep_params))
+            matrix = structure.covariance_matrix(means[rows], group)[0]
+            return GroupCovariance.of_matrix(matrix / np.sqrt(np.outer(np.diag(matrix), np.diag(matrix))))
+
+        return inverse_root(self._rows, map(correlation, range(len(self._rows))))
 
 
 class LinearGEEFit(_EstimatingEquations):
@@ -142,7 +132,7 @@ class LinearGEEFit(_EstimatingEquations):
         roots = np.sqrt(self.weights)
         if self.decorrelating is None:
             return None if self.model.weights is None else roots
-        return sparse.csr_array(self.decorrelating * roots)
+        return composed(self.decorrelating, roots)
 
 
 class GEEFit(_EstimatingEquations, GLMFit):

@@ -16,8 +16,9 @@ from ..geometry.absorbed import residualizer_of
 from ..geometry.block import Block, as_piece
 from ..geometry.effects import Effects, dummies
 from ..geometry.projection import Projection
-from ..question.design import PROJECTION, NullModel
+from ..question.design import PROJECTION
 from ..question.instrumented import Instrumented
+from ..question.models import NullModel
 from ..shared.messages import listing
 from ..shared.types import BlockLike, IntArray, Selection
 from .columns import Columns

@@ -6,17 +6,18 @@ those residuals is then its score. Lan, Wang and Tsai's published test (section 
 """
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from statsmodels.genmod import families
 
-from ..dependence.law import Marginals
 from ..geometry.rank import norm, row_products
 from ..geometry.residualizer import Residualizer
-from ..question.design import Design, NullModel, PerfectFitError
+from ..question.column_fits import Fitter
+from ..question.design import Design, PerfectFitError
+from ..question.models import Nonlinear
 from ..shared.memory import require
 from ..shared.messages import NotApplicableError, QuietNotes
 from ..shared.types import BoolArray, FloatArray
@@ -99,40 +100,52 @@ def _weighted(design: Design, null: NullFit, published: bool) -> Design:
             )
         precision = root = np.ones(len(means))
     largest = float(np.abs(root).max())
-    resid = (design.y - means) * precision
     controls = design.controls.weighted(root / largest)
-    steps = None if design.model.marginals.steps is None else design.model.marginals.steps * precision
     link = type(family.link).__name__.lower()
-    model = NullModel(
-        family=type(family).__name__,
-        marginals=Marginals(steps, means),
+    model = GeneralizedModel(
+        design.model.marginals.of_pearson(means, precision),
         link_unit=1 / largest,
-        score_bias=partial(np.dot, _residual_bias(family, means, precision, resid, steps, controls)),
-        one_column_fits=ColumnFitter(null.model, null.predictors, root, controls.basis, float(np.mean(resid**2))),
-        assumption=f"a mean that follows the {link} link",
         gives_ratios=link in ("logit", "log", "cloglog"),
+        name=type(family).__name__,
+        assumption=f"a mean that follows the {link} link",
+        null=null,
+        root=root,
+        precision=precision,
+        controls=controls,
     )
     block = replace(design.block, whitener=root / largest)
-    return replace(design, y=resid, controls=controls, block=block, model=model, offset=None, geometries={})
+    return replace(design, y=model.resid, controls=controls, block=block, model=model, offset=None, geometries={})
 
 
-def _residual_bias(
-    family: families.Family,
-    means: FloatArray,
-    precision: FloatArray,
-    resid: FloatArray,
-    steps: FloatArray | None,
-    controls: Residualizer,
-) -> FloatArray:
-    """What fitting the controls adds to the mean of each Pearson residual, to first order.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GeneralizedModel(Nonlinear):
+    null: NullFit
+    # The roots of the working weights, and what takes y - μ to the Pearson residuals.
+    root: FloatArray
+    precision: FloatArray
+    # With those weights.
+    controls: Residualizer
 
-    The fitted residuals err by Hε, for the hat matrix H. The curvature of the inverse link turns the variance of that
-    into a bias of the fitted mean. The variances of ε are known for a binary response, and otherwise estimated as by
-    HC2, so that no dispersion and no scale of the weights is assumed.
-    """
-    variances = controls.leveled(resid) ** 2 if steps is None else np.abs(resid * (resid + steps))
-    basis = controls.basis
-    of_fitted = row_products(basis @ ((basis.T * variances) @ basis), basis)
-    with np.errstate(all="ignore"):  # A mean that is rounded to the edge of its range has no weight, and so no bias.
-        curvature = np.nan_to_num(-family.link.deriv2(means) / family.link.deriv(means), posinf=0.0, neginf=0.0)
-    return -of_fitted * curvature / precision / 2
+    caveat = ""
+
+    @cached_property
+    def resid(self) -> FloatArray:
+        return (self.null.model.y - self.null.means) * self.precision
+
+    def column_fitter(self, resid: FloatArray, controls: Residualizer) -> Fitter:
+        dispersion = float(np.mean(self.resid**2))
+        return ColumnFitter(self.null.model, self.null.predictors, self.root, self.controls.dense().basis, dispersion)
+
+    def score_bias(self, column: FloatArray) -> float:
+        """To first order (Bartlett 1953).
+
+        The fitted residuals err by Hε, for the hat matrix H. The curvature of the inverse link turns the variance of
+        that into a bias of the fitted mean. The variances of ε come from the marginals, so that no dispersion and no
+        scale of the weights is assumed.
+        """
+        basis, link, means = self.controls.dense().basis, self.null.model.family.link, self.null.means
+        variances = self.marginals.variances(self.resid, self.controls)
+        of_fitted = row_products(basis @ ((basis.T * variances) @ basis), basis)
+        with np.errstate(all="ignore"):  # A mean that is rounded to the edge of its range has no weight, and no bias.
+            curvature = np.nan_to_num(-link.deriv2(means) / link.deriv(means), posinf=0.0, neginf=0.0)
+        return -float(column @ (of_fitted * curvature / self.precision)) / 2

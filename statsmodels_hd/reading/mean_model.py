@@ -14,8 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from statsmodels.genmod import families
 
+from ..geometry.residualizer import Residualizer
 from ..shared.types import EPS, TINY, FloatArray
-from .null_fit import maximize
+from .null_fit import Local, descend
 
 _SATURATED = 1e-15
 _WAY_OUT = "Use fewer controls, or the family's default link."
@@ -79,7 +80,7 @@ class MeanModel:
         """The observed information, kept positive. Near an edge of the range the expected one makes steps too short."""
         step = 1e-6 * (float(np.abs(predictors).mean()) or 1.0)
         observed = (here.scores - self.at(predictors + step).scores) / step
-        return np.maximum(observed, 1e-3 * here.information)
+        return np.fmax(observed, 1e-3 * here.information)
 
     def deviance(self, means: FloatArray) -> float:
         """Beyond the margin, where V is constant, it grows as a sum of squares does."""
@@ -92,18 +93,21 @@ class MeanModel:
         with np.errstate(all="ignore"):
             return self.family.link(self.family.starting_mu(self.y))
 
-    def fitted(self, basis: FloatArray, offset: FloatArray, start: FloatArray) -> FloatArray:
-        """The predictors at the maximum over an orthonormal basis, by Newton steps from those nearest to `start`."""
-        origin = offset + basis @ ((start - offset) @ basis)
+    def fitted(self, controls: Residualizer, offset: FloatArray, start: FloatArray) -> FloatArray:
+        """The predictors at the maximum over the controls, by reweighted least squares from those nearest `start`."""
         # In this unit the stopping rule means the same for responses and weights of any scale.
         level = np.full(len(self.y), np.average(self.y, weights=self.weights))
         unit = float(np.mean((self.y - level) ** 2 / self.variances(level))) or 1.0
 
-        def loss(coefficients: FloatArray) -> tuple[float, FloatArray, FloatArray]:
-            predictors = origin + basis @ coefficients
+        def local(predictors: FloatArray) -> Local:
             rows = self.at(predictors)
-            hessian = (basis.T * self.curvature(predictors, rows)) @ basis
-            value = self.deviance(self.means(predictors)) / 2
-            return value / unit, -(rows.scores @ basis) / unit, hessian / unit
 
-        return origin + basis @ maximize(loss, basis.shape[1], _WAY_OUT).coefficients
+            def newton() -> tuple[FloatArray, float]:
+                step = controls.weighted_fit(self.curvature(predictors, rows), rows.scores)
+                return step, float(step @ rows.scores) / unit
+
+            value = self.deviance(self.means(predictors)) / 2 / unit
+            return Local(value if np.isfinite(rows.information).all() else np.inf, newton)
+
+        predictors, step = descend(start - controls.remove(start - offset), local, _WAY_OUT)
+        return predictors + step

@@ -23,6 +23,13 @@ _ROUGH_DECREMENT = 1e-6
 Loss = Callable[[FloatArray], tuple[float, FloatArray, FloatArray]]
 
 
+class Local(NamedTuple):
+    """Minus a log-likelihood at one point, and what computes Newton's step from there with its decrement."""
+
+    value: float
+    newton: Callable[[], tuple[FloatArray, float]]
+
+
 class Maximum(NamedTuple):
     coefficients: FloatArray
     # Whether some direction has lost all the information that it had at the start.
@@ -33,36 +40,58 @@ def not_converged(way_out: str) -> NotApplicableError:
     return NotApplicableError(f"The fit of the null model (the controls alone) did not converge. {way_out}")
 
 
-def maximize(loss: Loss, size: int, way_out: str) -> Maximum:
-    """Newton's method from zero, with halved steps. statsmodels' optimizers stop too early to tell separation."""
-    coefficients = np.zeros(size)
+def descend(start: FloatArray, local: Callable[[FloatArray], Local], way_out: str) -> tuple[FloatArray, FloatArray]:
+    """Newton's method with halved steps. It returns the last point, and the negligible step that is left from there.
+
+    statsmodels' optimizers stop too early to tell separation.
+    """
     with np.errstate(all="ignore"):
-        value, gradient, hessian = loss(coefficients)
-    if not (np.isfinite(value) and np.isfinite(hessian).all()):
-        raise not_converged("The offset or the null value is so large that the likelihood overflows. Check its units.")
-    # In these coordinates the information starts as the identity. Directions that have none are aliased.
-    values, vectors = np.linalg.eigh(hessian)
-    real = values > 1e-10 * max(values.max(initial=0.0), 1e-3)
-    axes = vectors[:, real] / np.sqrt(values[real])
-    stalled = False
-    with np.errstate(all="ignore"):
+        point, here, stalled = start, local(start), False
+        if not np.isfinite(here.value):
+            raise not_converged("The offset or null value is so large that the likelihood overflows. Check its units.")
         for _ in range(200):
-            values, vectors = np.linalg.eigh(axes.T @ hessian @ axes)
-            step = axes @ vectors @ (gradient @ axes @ vectors / values.clip(1e-15))
-            if step @ gradient < (_ROUGH_DECREMENT if stalled else _DECREMENT):
-                separated = bool(values.min(initial=1.0) < IMPOSSIBLE / 10)
-                return Maximum(coefficients if separated else coefficients - step, separated)
+            step, decrement = here.newton()
+            if decrement < (_ROUGH_DECREMENT if stalled else _DECREMENT):
+                return point, step
             if stalled:
                 break
+            rounding = 1e-13 * abs(here.value)
             for length in 0.5 ** np.arange(40):
-                found = loss(coefficients - length * step)
-                if found[0] <= value + 1e-13 * abs(value) and np.isfinite(found[2]).all():
+                there = local(point + length * step)
+                if there.value <= here.value + rounding:
                     break
             else:
-                length, found = 0.0, (value, gradient, hessian)
-            stalled = length < 1 and found[0] >= value - 1e-13 * abs(value)
-            coefficients, (value, gradient, hessian) = coefficients - length * step, found
+                length, there = 0.0, here
+            stalled = length < 1 and there.value >= here.value - rounding
+            point, here = point + length * step, there
     raise not_converged(f"The controls may predict the response perfectly. {way_out}")
+
+
+def maximize(loss: Loss, size: int, way_out: str) -> Maximum:
+    """From coefficients of zero, for a likelihood whose Hessian is not that of a weighted regression."""
+    with np.errstate(all="ignore"):
+        at_zero = loss(np.zeros(size))
+    # In these coordinates the information starts as the identity. Directions that have none are aliased.
+    values, vectors = np.linalg.eigh(np.nan_to_num(at_zero[2], posinf=0.0, neginf=0.0))
+    real = values > 1e-10 * max(values.max(initial=0.0), 1e-3)
+    axes = vectors[:, real] / np.sqrt(values[real])
+    least_information = 1.0
+
+    def local(coefficients: FloatArray) -> Local:
+        value, gradient, hessian = loss(coefficients) if coefficients.any() else at_zero
+
+        def newton() -> tuple[FloatArray, float]:
+            nonlocal least_information
+            values, vectors = np.linalg.eigh(axes.T @ hessian @ axes)
+            least_information = values.min(initial=1.0)
+            step = -axes @ vectors @ (gradient @ axes @ vectors / values.clip(1e-15))
+            return step, -float(step @ gradient)
+
+        return Local(value if np.isfinite(hessian).all() else np.inf, newton)
+
+    coefficients, step = descend(np.zeros(size), local, way_out)
+    separated = bool(least_information < IMPOSSIBLE / 10)
+    return Maximum(coefficients if separated else coefficients + step, separated)
 
 
 def without(design: Design, perfect: BoolArray) -> Design:

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ..dependence.law import Marginals
+from ..dependence.marginals import Marginals
 from ..geometry.block import Block, as_piece
 from ..geometry.projection import Projection
 from ..geometry.residualizer import Residualizer
 from ..geometry.spectrum import Emphasis, Geometry
 from ..question import applicability
-from ..question.design import PROJECTION, Design, NullModel
+from ..question.design import PROJECTION, Design
+from ..question.models import NullModel
 from ..shared.arguments import check_coefficients
 from ..shared.memory import require
 from ..shared.messages import Notes, listing, plural

@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from ..dependence.law import Marginals
+from ..dependence.marginals import FittedBinary, Marginals, OneClass
 from ..question.applicability import MULTINOMIAL, SEVERAL
-from ..question.design import Classes, Design, NullModel, Response
+from ..question.design import Classes, Design, Response
+from ..question.models import Nonlinear, NullModel
 from ..shared.memory import require
 from ..shared.messages import NotApplicableError, listing, plural
 from ..shared.types import FloatArray
@@ -102,11 +103,12 @@ class MultinomialFit(Fit):
             mean, y = chances[:, at].clip(1e-12, 1 - 1e-12), indicators[:, at]
             root = np.sqrt(mean * (1 - mean))
             resid, name = np.where(root**2 > IMPOSSIBLE, (y - mean) / root, 0.0), f"class {labels[at]}"
-            marginals = Marginals((1 - 2 * y) / root, mean, offsets[:, at] if len(labels) > 2 else None)
-            model = NullModel(f"{len(labels)} classes", marginals)
+            steps = (1 - 2 * y) / root
+            marginals = OneClass(steps, mean, offsets[:, at]) if len(labels) > 2 else FittedBinary(steps, mean)
+            model = Nonlinear(marginals, name=f"{len(labels)} classes")
             responses.append(Response(name, resid, design.controls.weighted(root), root, model))
         columns = _ClassColumns(indicators, design.controls.basis, np.log(chances.clip(1e-300)))
-        classes = Classes(labels, replace(design, model=NullModel("multinomial")), columns.fits)
+        classes = Classes(labels, replace(design, model=Nonlinear(name="multinomial")), columns.fits)
         return replace(_with_responses(design, responses, self.response), classes=classes)
 
 

@@ -1,7 +1,7 @@
 """The adapter of Cox's model: the martingale residuals of its null fit."""
 
-from dataclasses import replace
-from functools import cached_property, partial
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,13 +11,15 @@ from statsmodels.genmod import families
 
 from ..data.labels import Factor
 from ..dependence.base import Dependence
-from ..dependence.law import Marginals
+from ..dependence.marginals import FollowingMeans
 from ..geometry.absorbed import AbsorbedResidualizer
 from ..geometry.effects import Effects
 from ..geometry.rank import norm
 from ..geometry.residualizer import Residualizer
 from ..question.applicability import COX
-from ..question.design import Design, NullModel
+from ..question.column_fits import Fitter
+from ..question.design import Design
+from ..question.models import Nonlinear
 from ..shared.messages import NotApplicableError, plural
 from ..shared.types import FloatArray, IntArray
 from .fit import Fit
@@ -27,7 +29,7 @@ from .null_fit import IMPOSSIBLE, maximize, without
 from .risk_sets import CoxColumns, RiskSets
 
 # The inflation is this times q / (rows² events)^(1/3). The formula is empirical: it is within a fifth of the simulated
-# one for q up to a fifth of the rows and up to 86% censored. The study `effects` shows the coverage that results.
+# one for q up to a fifth of the rows and up to 86% censored.
 _INFLATION = 0.8
 _ASSUMPTION = "proportional hazards in the controls, and censoring that is independent of the time given the columns"
 
@@ -107,8 +109,8 @@ class CoxFit(Fit):
             f"Computed on the martingale residuals of {plural(int(sets.events.sum()), 'event')}, with "
             f"{self.model.ties.capitalize()}'s treatment of ties."
         )
-        bias = partial(_score_bias, sets, predictor, offset[rows], design.controls.basis[:, 1:], root)
-        fitter = CoxColumns(sets, design.controls.basis[:, 1:], predictor[:, None], root)
+        fits = CoxColumns(sets, design.controls.basis[:, 1:], predictor[:, None], root)
+        model = CoxModel(FollowingMeans(chances), name="Cox", assumption=_ASSUMPTION, fits=fits, offset=offset[rows])
         return replace(
             design,
             y=resid / root,
@@ -117,7 +119,7 @@ class CoxFit(Fit):
             else Residualizer.from_columns(columns, root),
             control_names=["the baseline hazard" + f"s of {count} strata" * bool(count > 1), *design.control_names[1:]],
             block=replace(design.block, whitener=root),
-            model=NullModel("Cox", Marginals(means=chances), 1.0, bias, fitter, _ASSUMPTION),
+            model=model,
             offset=None,
             geometries={},
         )
@@ -136,22 +138,33 @@ def _chances(events: np.ndarray, predictor: FloatArray) -> FloatArray:
     """The variance of each residual, which is the chance of an event. A row's own hazard would tell its outcome."""
     if events.all() or np.ptp(predictor) < 1e-9:
         return np.full(len(events), events.mean())
-    basis = Residualizer.from_columns(predictor[:, None], np.ones(len(events))).basis
+    line = Residualizer.from_columns(predictor[:, None], np.ones(len(events)))
     logit = MeanModel(families.Binomial(), 1.0 * events, np.ones(len(events)))
-    chances = special.expit(logit.fitted(basis, np.zeros(len(events)), logit.usual_start()))
+    chances = special.expit(logit.fitted(line, np.zeros(len(events)), logit.usual_start()))
     return np.maximum(chances, events.mean() / 20)
 
 
-def _score_bias(
-    sets: RiskSets, predictor: FloatArray, offset: FloatArray, basis: FloatArray, root: FloatArray, column: FloatArray
-) -> float:
-    """The mean of a column's score at a true offset: their information after the controls, times the inflation.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CoxModel(Nonlinear):
+    fits: CoxColumns
+    offset: FloatArray
 
-    Fitting q controls inflates all of Cox's coefficients by one factor, as it deflates the scale of a linear model. The
-    second-order formula for that is noisier than the score itself once q is a tenth of the rows.
-    """
-    columns = np.column_stack([basis, column / root, offset])
-    information, q = sets.loss(predictor, columns)[2], basis.shape[1]
-    through = information[q, :q] @ np.linalg.pinv(information[:q, :q], hermitian=True) @ information[:q, -1]
-    rows, events = len(offset) - sets.strata.max() - 1, sets.events.sum()
-    return float(_INFLATION * q / np.cbrt(max(rows, 1) ** 2 * events) * (information[q, -1] - through))
+    caveat = ""
+
+    def column_fitter(self, resid: FloatArray, controls: Residualizer) -> Fitter:
+        return self.fits
+
+    def score_bias(self, column: FloatArray) -> float:
+        """At a true offset: its information with the column after the controls, times the inflation.
+
+        Fitting q controls inflates all of Cox's coefficients by one factor, as it deflates the scale of a linear model.
+        The second-order formula for that is noisier than the score itself once q is a tenth of the rows.
+        """
+        sets, basis = self.fits.sets, self.fits.basis
+        q = basis.shape[1]
+        columns = np.column_stack([basis, column / self.fits.root, self.offset])
+        information = sets.loss(self.fits.predictors[:, 0], columns)[2]
+        through = information[q, :q] @ np.linalg.pinv(information[:q, :q], hermitian=True) @ information[:q, -1]
+        rows = max(len(column) - sets.strata.max() - 1, 1)
+        inflation = _INFLATION * q / np.cbrt(rows**2 * sets.events.sum())
+        return float(inflation * (information[q, -1] - through))

@@ -4,6 +4,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+import statsmodels.api as sm
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -207,3 +208,14 @@ def test_the_length_where_half_of_the_rows_are_spent(real, rng):
     table = repeated(real_robust.lengths(rng, "growth", 40), 200)
     assert_rate(table["variance"], 0.93, 1)
     assert table["variance length"].median() < 1.8 * np.ptp(table["variance estimate"].quantile([0.025, 0.975]))
+
+
+@pytest.mark.parametrize("method", ["fve_ci", "signal_strength_ci", "error_variance_ci", "norm_beta_ci"])
+@pytest.mark.filterwarnings("ignore:The published estimate")
+def test_a_much_longer_interval_gives_the_other_and_names_its_procedure(rng, method):
+    x = rng.standard_t(2, (70, 40))
+    interval = getattr(sm.OLS(rng.normal(size=70) + 0.05 * x[:, 0], sm.add_constant(x)).fit(), method)
+    robust, equal = interval(), interval(calibration="finite-sample")
+    assert any(note.endswith(f"[{equal.lower:.3g}, {equal.upper:.3g}].") for note in robust.notes)
+    assert "own" in robust.context["Procedure"]
+    assert "Procedure" not in interval(calibration="asymptotic").context

@@ -63,4 +63,6 @@ def test_relatives_are_noted_for_the_variance_explained(rng):
     markers = np.where(rng.random((40, 5, 2, 600)) < 0.5, parents[..., 0, :], parents[..., 1, :]).sum(axis=2)
     fit = smf.ols("y ~ 1", pd.DataFrame({"y": rng.normal(size=200)})).fit()
     assert "relatives" in " ".join(fit.fve_ci(add=markers.reshape(200, -1)).notes)
+    related = smhd.gls("y ~ 1", fit.model.data.frame, kinship=smhd.kinship(markers.reshape(200, -1))).fit()
+    assert "close relatives" not in " ".join(related.hd_global_test(add=markers.reshape(200, -1), n_resamples=99).notes)
     assert "relatives" not in " ".join(fit.fve_ci(add=rng.binomial(2, 0.3, (200, 600))).notes)

@@ -1,0 +1,90 @@
+"""What each constant and adjustment of the robust intervals buys, on samples from real populations.
+
+The interval score (Gneiting and Raftery 2007) is the length, plus 40 times the distance by which the truth is missed.
+"""
+
+from contextlib import ExitStack
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+
+from tests.datasets import FOLDER
+from tests.tools import fit
+
+from .engine import grid
+from .populations import MANY_COLUMNS, population, samples
+from .robust_designs import errors_for, regressors
+
+HEAVY = ("wages", "wealth", "house prices")
+# Fixed designs on which one row holds much of the variance.
+CONCENTRATED = {"eye": "|x|", "star98": "leverage odds"}
+VARIANTS = {
+    "as it is": {},
+    "no margin above (6)": {"robust._ABOVE": 0.5},
+    "no margins (6)": {"robust._ABOVE": 0, "robust._BELOW": 0},
+    "margins for even parts too (6)": {"robust._EVEN": 0},
+    "no allowance for bias (7)": {"robust.Corrected.allowing_for_bias": lambda _, variance: variance},
+    "no shrinkage (9)": {"shape._SHRINKAGE": 0},
+    "no small-sample factor (10)": {"shape._SMALL_SAMPLE": 0},
+    "no factor for few carriers (11)": {"shape._UNSEEN": 0},
+    "no tripling (11)": {"shape._UNDERSTATED": 1},
+    "nothing put down to chance (11)": {"shape._BY_CHANCE": 0},
+    "no terms (12)": {"robust_explained.signal_excess": lambda _: (0.0, 0.0)},
+    "no bound by the residuals (18)": {"robust_explained.RobustSnrPivot._by_residuals": lambda *_: 1.0},
+    "no floor on the df (19)": {"error_variance._FEWEST_DF": 0},
+    "damping 0.03 (2)": {"robust._DAMPING": 0.03},
+    "damping 0.3 (2)": {"robust._DAMPING": 0.3},
+}
+
+
+def cases(rng, name):
+    """Samples, each with the true variance explained and error variance."""
+    if name in CONCENTRATED:
+        x = regressors(rng, name)
+        draw = errors_for(name, x, CONCENTRATED[name])[0]
+        while True:
+            signal = x @ rng.standard_normal(x.shape[1])
+            yield signal / signal.std(ddof=1) + draw(rng), x, 0.5, 1.0
+    y, x = population(name)
+    truth = fit(y, x)
+    for rows in samples(rng, x):
+        yield y[rows], x[rows], truth.rsquared, np.mean(truth.resid**2)
+
+
+def varied(rng, name):
+    for y, x, share, variance in cases(rng, name):
+        full, row = fit(y, x), {}
+        for variant, changes in VARIANTS.items():
+            full = fit(y, x) if "damping" in variant else full  # A fit keeps the solution of (2).
+            with ExitStack() as stack:
+                for target, value in changes.items():
+                    stack.enter_context(patch(f"statsmodels_hd.intervals.{target}", value))
+                found = {"fve": (full.fve_ci(), share), "variance": (full.error_variance_ci(), variance)}
+            for parameter, (interval, truth) in found.items():
+                length, missed = interval.upper - interval.lower, max(interval.lower - truth, truth - interval.upper, 0)
+                row[f"{parameter} | {variant} | coverage"] = not missed
+                row[f"{parameter} | {variant} | median length"] = length
+                row[f"{parameter} | {variant} | score"] = length + 40 * missed
+        yield row
+
+
+def summary(table):
+    """`table` has a row for each population. Lengths and scores are over those of the interval as it is."""
+    groups = {"many columns": MANY_COLUMNS, "heavy tails": HEAVY, "one row": CONCENTRATED}
+    for variant in VARIANTS:
+        own, row = table[variant], {"variant": variant}
+        relative = own / table["as it is"]
+        for group, names in groups.items():
+            among = table.index.isin(list(names))
+            length, score = (relative.loc[among, figure].mean() for figure in ("median length", "score"))
+            row[group] = f"{own.loc[among, 'coverage'].min():.2f} / {length:.2f} / {score:.2f}"
+        yield row
+
+
+def tables(simulate):
+    outcomes = simulate(varied, grid(name=[*MANY_COLUMNS, *HEAVY, *CONCENTRATED][: 7 + 2 * FOLDER.is_dir()]), 100, 100)
+    figures = {s["name"]: {tuple(key.split(" | ")): f.mean for key, f in row.items()} for s, row in outcomes}
+    table = pd.DataFrame(figures).T.sort_index(axis=1)
+    for parameter in ("fve", "variance"):
+        yield f"ablation_{parameter}", pd.DataFrame(summary(table[parameter]))
