@@ -5,11 +5,13 @@ from typing import Any
 
 import pandas as pd
 
+from ..adjusted.block import adjusted_test
 from ..coefficients.columns import column_test
 from ..coefficients.corrections import check_correction
 from ..coefficients.global_test import global_test
 from ..coefficients.sequential import sequential_test
 from ..coefficients.statistic import RESAMPLED
+from ..reading.adjusted import check_adjustable, read_adjusted
 from ..reading.contrasts import design_of, read_contrasts
 from ..reading.declared import Declared
 from ..reading.ranking import read_ranking
@@ -41,6 +43,7 @@ def hd_global_test(
     missing: str = "raise",
     r_matrix: Any = None,
     dependence: Declared | None = None,
+    adjust: BlockLike | None = None,
 ) -> HDTestResult:
     """Test whether a block of regressors explains anything beyond the controls, for any n and p.
 
@@ -74,6 +77,16 @@ def hd_global_test(
         "hd_global_test", results, add, cells, method, calibration, standardize, n_resamples, rng, missing
     )
     options, direction = options.directed(directional)
+    if adjust is not None:
+        check_adjustable(
+            request,
+            r_matrix=r_matrix is not None,
+            weights=weights is not None,
+            directional=directional,
+            **{"standardize=False": not standardize, "a calibration other than 'wild'": options.calibration != "wild"},
+        )
+        design = request.design(*request.split(terms, controls), value=value)
+        return adjusted_test(read_adjusted(request, design, adjust), options)
     if r_matrix is not None:
         contrasts = read_contrasts(request, r_matrix, terms=terms, controls=controls, add=add, weights=weights)
         values = contrasts.values + check_coefficients(value, contrasts.labels, "value")

@@ -26,6 +26,9 @@ r_matrix : str, array, tuple or DataFrame, optional
 dependence : Clustered or TimeSeries, optional
     Which errors may be correlated, in place of what the fit's ``cov_type`` declares. Where a method takes two fits, it
     is read against each.
+adjust : optional
+    Further controls, of any number, in any form that `add` takes. The fit must be by OLS or WLS. They are not removed
+    exactly, as the model's own are, but under an assumption that the summary states.
 standardize : bool
     Scale each tested column to unit variance after the controls are removed. The papers do not.
 cells : str, list of str or array, optional

@@ -2,11 +2,14 @@
 
 from typing import Any
 
+from ..adjusted.intervals import METHODS as ADJUSTMENTS
+from ..adjusted.intervals import adjusted_intervals
 from ..instruments.confidence_set import METHODS, confidence_set
 from ..intervals.options import IntervalOptions
 from ..intervals.score import score_intervals
 from ..intervals.single import coefficient_intervals
 from ..question.applicability import LINEAR
+from ..reading.adjusted import check_adjustable, read_adjusted
 from ..reading.contrasts import candidates_of, combinations_of, one_at_a_time, read_contrasts
 from ..reading.declared import Declared
 from ..reading.instruments import read_instrumented
@@ -31,13 +34,16 @@ def coef_ci(
     calibration: str = "auto",
     r_matrix: Any = None,
     dependence: Declared | None = None,
+    adjust: BlockLike | None = None,
+    method: str = "auto",
 ) -> CoefficientsResult:
     """Confidence intervals for single coefficients or their combinations, such as a treatment among many controls.
 
-    The estimates are the fit's own. After a linear model the standard error is the Hadamard one, which is unbiased
-    under any variances and any number of controls. For a clustered fit it is CR2, and with ``cov_type="HAC"`` it comes
-    from a fitted autoregression. Each has its own degrees of freedom. After a generalized linear or a Cox model the
-    interval inverts the robust score test, and ``summary_frame(exponentiate=True)`` gives odds, rate or hazard ratios.
+    Without `adjust` the estimates are the fit's own. After a linear model the standard error is the Hadamard one, which
+    is unbiased under any variances and any number of controls. For a clustered fit it is CR2, and with
+    ``cov_type="HAC"`` it comes from a fitted autoregression. Each has its own degrees of freedom. After a generalized
+    linear or a Cox model the interval inverts the robust score test, and ``summary_frame(exponentiate=True)`` gives
+    odds, rate or hazard ratios.
 
     Parameters
     ----------
@@ -46,6 +52,9 @@ def coef_ci(
     calibration : {"auto", "robust", "finite-sample"}
         "auto" is "robust". "finite-sample" is the classical t interval, for a linear model with independent errors of
         equal variance.
+    method : {"auto", "moments", "double-selection"}
+        How to allow for `adjust`. "auto" is "moments", which holds however many of those controls confound.
+        "double-selection" is shorter, holds only if few do, and needs scikit-learn. Its result has ``selected``.
 
     Returns
     -------
@@ -64,6 +73,13 @@ def coef_ci(
     request = Request(results, "coef_ci", add=add, calibration=calibration)
     linear = request.fit.kind is LINEAR
     check_choice(calibration, "calibration", ("auto", "robust", *["finite-sample"] * linear))
+    if check_choice(method, "method", ADJUSTMENTS) != "auto" and adjust is None:
+        raise ValueError(f"method={method!r} allows for further controls. Give them as adjust=.")
+    if adjust is not None:
+        check_adjustable(request, r_matrix=r_matrix is not None, calibration=not options.robust)
+        design = request.design_for(terms, controls)
+        values = check_coefficients(value, design.names, "value")
+        return adjusted_intervals(read_adjusted(request, design, adjust), method, values, alpha)
     if r_matrix is None and linear:
         design = request.design_for(terms, controls)
         return coefficient_intervals(design, options, check_coefficients(value, design.names, "value"))

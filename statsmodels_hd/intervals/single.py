@@ -22,7 +22,10 @@ def coefficient_intervals(
     if combinations is not None and not design.decompose().ncols:
         raise not_estimable(combinations[0])
     geometry = design.geometry()
-    way_out = "Single coefficients are then not identified. Fit fewer columns, or test them with hd_global_test()."
+    way_out = (
+        "Least squares then identifies no coefficient. Fit the treatment and the few controls that must be exact, and "
+        "pass the others as adjust=."
+    )
     full = FullFit.of(design, "coef_ci", way_out, geometry=geometry)
     labels = design.names if combinations is None else combinations[0]
     known, directions, sizes = _combined(geometry, *combinations) if combinations else _identified(design, geometry)

@@ -266,8 +266,8 @@ class Design:
         if self.controls.df < 2:
             raise NotApplicableError(
                 f"The controls have rank {self.controls.rank} on {self.nobs} rows, so they fit the response perfectly "
-                "or leave a single degree of freedom. Keep fewer controls: fit the small model and pass the rest as "
-                "add=, or name the few to keep in controls=."
+                "or leave a single degree of freedom. Keep fewer controls: fit the small model, and pass the rest as "
+                "adjust= to allow for them or as add= to test them. Or name the few to keep in controls=."
             )
 
     @cached_property

@@ -34,7 +34,7 @@ class ScoreCurve:
 
     scores: FloatArray
     covariance: FloatArray
-    df: int
+    df: float
 
     @property
     def estimate(self) -> float:

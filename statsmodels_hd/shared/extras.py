@@ -9,7 +9,7 @@ def import_extra(module: str, extra: str, purpose: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        package = module.partition(".")[0]
+        package = module.partition(".")[0].replace("sklearn", "scikit-learn")
         raise ImportError(
             f"{purpose} needs {package}. Install it with 'pip install {package}', or this package's extra {extra!r}."
         ) from error

@@ -2,6 +2,7 @@
 
 import tempfile
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy import sparse, special
 
 import statsmodels_hd as smhd
 from tests import datasets
+from tests.studies.adjusted import double_ml
 from tests.tools import fit, with_intercept
 
 from . import peer
@@ -56,6 +58,15 @@ def wide():
     yield Row(
         "default test, 1000 x 20,000, 0.5% filled", time_test(y, block), "stored densely", time_test(y, block.toarray())
     )
+
+
+def adjusted():
+    y, x = gaussian(1000, 20_000)
+    d, job = x[:, 0] + y[::-1], "coef_ci with adjust, 1000 x 20,000"
+    ours = seconds(lambda small: small.coef_ci(adjust=x), partial(fit, y, d[:, None]))
+    yield Row(job, ours, "Gram matrix and eigenvectors", seconds(lambda: np.linalg.eigh(x @ x.T)))
+    if find_spec("doubleml"):
+        yield Row(job, ours, "DoubleML", seconds(partial(double_ml, y, d, x), repeats=1), faster=True)
 
 
 def riboflavin():
@@ -209,4 +220,4 @@ def columns():
 
 
 _ALL = (wide, riboflavin, sets, rare_variants, columns, overview, tall, on_disk, scaling, formula, lecturers, million)
-JOBS = {job.__name__: job for job in (*_ALL, absorbed, two_way, related, fertility)}
+JOBS = {job.__name__: job for job in (*_ALL, adjusted, absorbed, two_way, related, fertility)}

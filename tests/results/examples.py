@@ -49,6 +49,7 @@ def results():
         "summary": one.hd_summary(**draws),
         "instruments": one.iv_ci(ODD, noisy[:, 1:]),
         "anderson-rubin": one.iv_ci(ODD, noisy[:, 1:], method="anderson-rubin", **draws),
+        "adjusted": one.coef_ci(terms="u", adjust=noisy),
         "odds": sm.Logit(one.model.endog + 3 * noisy[:, 0] > 0, one.model.data.orig_exog).fit(disp=0).coef_ci(),
     }
 

@@ -13,7 +13,18 @@ from .engine import Simulator
 # Those that start with "real" need the real data sets.
 STUDIES = ["real_tests", "real_sparse", "real_scans", "dependence", "real_intervals", "real_pairs", "real_variance"]
 STUDIES += ["real_robust", "real_coefficients", "robust_price", "panels", "real_columns", "real_responses"]
-STUDIES += ["populations", "ablation", "forecasts", "step_down", "two_way", "related", "effects", "tails", "from_r"]
+STUDIES += [
+    "populations",
+    "ablation",
+    "adjusted",
+    "forecasts",
+    "step_down",
+    "two_way",
+    "related",
+    "effects",
+    "tails",
+    "from_r",
+]
 STUDIES += ["planning", "guo_cheng", "zhong_chen", "li_yao", "lan_wang_tsai", "wang_xu"]
 TABLES = Path(__file__).parents[2] / "docs" / "tables"
 

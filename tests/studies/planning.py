@@ -83,7 +83,7 @@ def beyond_the_pilot(rng, design):
 
 def tables(simulate):
     designs = ["one factor", *["wheat"] * datasets.FOLDER.is_dir()]
-    yield "planning_beyond", rates(simulate(beyond_the_pilot, grid(design=designs), 50))
+    yield "planning_beyond", rates(simulate(beyond_the_pilot, grid(design=designs), 50, 2))
     settings = grid(case=CASES, known_variance=(False,))
     settings.insert(2, {"case": "Zhong-Chen fixed (A.20)", "known_variance": True})
     rows = [

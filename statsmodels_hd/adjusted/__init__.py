@@ -1,0 +1,1 @@
+"""Effects and tests given further controls, of which there may be more than rows."""
