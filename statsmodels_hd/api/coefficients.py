@@ -146,7 +146,7 @@ def hd_column_test(
     >>> fit = sm.OLS(genes[:, 7] - genes[:, 30] + rng.normal(size=80), np.ones(80)).fit()
     >>> fit.hd_column_test(add=genes).query("reject")[["estimate", "statistic", "pvalue_adjusted"]].round(3)
         estimate  statistic  pvalue_adjusted
-    7      0.806      4.326            0.004
+    7      0.806      4.326            0.003
     30    -0.969     -5.429            0.000
     """
     missing, alpha, offered = check_missing(missing, scan=True), check_alpha(alpha), ("exact", *RESAMPLED)

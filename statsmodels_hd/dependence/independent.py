@@ -63,7 +63,7 @@ class Independent(Dependence):
         return pvalues
 
     def score_variances(self, null: NullErrors, columns: FloatArray) -> tuple[FloatArray, FloatArray]:
-        return with_noise(np.square(columns), null.law(rademacher, 0.5).values.variance)
+        return with_noise(np.square(columns), rademacher(null, 0.5).values.variance)
 
     def variances(
         self, residualizer: Residualizer, weights: FloatArray, resid: FloatArray, names: pd.Index, notes: Notes

@@ -9,10 +9,9 @@ from ..geometry.spectrum import Geometry
 from ..question.design import Design
 from ..question.full_fit import FullFit
 from ..results.intervals import HDIntervalResult, Scale, candidate_for
-from ..results.routine import CUT
+from ..results.routine import CUT, SHORTER
 from ..shared.arguments import NOT_GIVEN, check_alpha, check_choice, check_number
 from ..shared.messages import Notes
-from .robust import SHORTER
 
 PUBLISHED = "many rows, and well-conditioned regressors with even leverage (the published calibration)"
 EQUAL_VARIANCE = "independent errors of equal variance"

@@ -25,6 +25,7 @@ from ..geometry.projection import Projection
 from ..geometry.residualizer import Residualizer
 from ..geometry.units import Units
 from ..question.full_fit import FullFit
+from ..results.routine import SHORTER
 from ..shared.messages import listing, plural
 from ..shared.types import FloatArray
 
@@ -36,8 +37,6 @@ _ABOVE, _BELOW, _EVEN = 2.0, 0.5, 10.0
 # m₀ of (2). A row whose m is 0.001 would alone give e'De a standard deviation of 1000 σ². More damping shortens the
 # intervals, and leaves more to the bound of (7). The study `ablation` varies it.
 _DAMPING = 0.1
-# How a note ends, for `IntervalOptions.result` to add the figures.
-SHORTER = "calibration='finite-sample' is shorter."
 
 T = TypeVar("T")
 

@@ -161,7 +161,7 @@ class SimulatedPower(_OnDesign):
     >>> pilot = sm.OLS(np.arange(60.0), np.ones(60)).fit()
     >>> planner = SimulatedPower(pilot, add=x, direction=np.eye(100)[0], n_simulations=100)
     >>> planner.power(0.4)
-    0.82
+    0.85
     """
 
     _precision: ClassVar[float] = 0.02

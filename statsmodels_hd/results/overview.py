@@ -10,7 +10,7 @@ import pandas as pd
 
 from .base import HDResult, Storable
 from .intervals import HDIntervalResult
-from .routine import is_routine
+from .routine import for_a_table
 from .tables import Footnotes, Report, Table, cell
 
 SHORT_NAMES = {
@@ -79,7 +79,7 @@ class HDSummary(Storable, Report):
         if name in self.skipped:
             return footnotes.marks([_SKIPPED + self.skipped[name]])
         result, score = self.results[name], self.results.get("het_test_score")
-        notes = [note for note in result.notes if not is_routine(note)]
+        notes = for_a_table(result.notes)
         if (
             name in ("het_test_cvt", "het_test_alrt")
             and result.pvalue <= self.alpha

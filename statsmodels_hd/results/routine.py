@@ -13,7 +13,18 @@ SCORE = (
 _LIMIT = "With this many rows, all but the most influential"
 AT_FLOOR = "The p-value is at its floor"
 CUT = "The corrected estimate of the"
+# How a note ends before the figures of that interval are added.
+SHORTER = "calibration='finite-sample' is shorter."
 
 
-def is_routine(note: str) -> bool:
+def for_a_table(notes: list[str]) -> list[str]:
+    """Without the routine ones, and without a result's own figures, so that results can share a note."""
+    return [
+        note.partition(SHORTER[:-1])[0] + SHORTER if SHORTER[:-1] in note else note
+        for note in notes
+        if not _is_routine(note)
+    ]
+
+
+def _is_routine(note: str) -> bool:
     return note.startswith((KURTOSIS, SCORE, _LIMIT, AT_FLOOR, CUT))

@@ -9,7 +9,7 @@ from ..shared.messages import Remark, warn
 from .base import HDResult, Storable
 from .cells import Estimate, Style, below, decimals_of, estimates_of, figure, single_cell, stars
 from .coefficients import NOT_RATIOS
-from .routine import is_routine
+from .routine import for_a_table
 from .tables import Footnotes, Report, Table, cell
 
 # A row is known by its label, and by whether it is the interval under an estimate.
@@ -90,7 +90,7 @@ class _Layout:
 
     def _marks(self, result: HDResult, coefficient: str | None) -> str:
         """Those of the notes on the whole result, and on this one of its coefficients."""
-        notes = [note for note in result.notes if self.notes and not is_routine(note)]
+        notes = for_a_table(result.notes) if self.notes else []
         if coefficient is not None:
             notes = [note for note in notes if not isinstance(note, Remark) or coefficient in note.names]
         return self.footnotes.marks([str(note) for note in notes])

@@ -93,7 +93,7 @@ def test_refusals(rng):
     x, y = rng.normal(size=(30, 2)), rng.normal(size=30)
     kraay = {"cov_type": "hac-groupsum", "cov_kwds": {"maxlags": 1, "time": np.arange(30) % 5}}
     cases = {
-        "hd_global_test": lambda: fit(y).coef_ci(add=rng.normal(size=(30, 40))),
+        "adjust=": lambda: fit(y).coef_ci(add=rng.normal(size=(30, 40))),
         "hac-groupsum": fit(y, x, **kraay).coef_ci,
         "'robust', 'finite-sample'": lambda: fit(y, x).coef_ci(calibration="asymptotic"),
         "aliased": fit(y, x[:, [0, 0]]).coef_ci,

@@ -4,6 +4,7 @@ The interval score (Gneiting and Raftery 2007) is the length, plus 40 times the 
 """
 
 from contextlib import ExitStack
+from functools import partial
 from unittest.mock import patch
 
 import numpy as np
@@ -17,8 +18,14 @@ from .populations import MANY_COLUMNS, population, samples
 from .robust_designs import errors_for, regressors
 
 HEAVY = ("wages", "wealth", "house prices")
-# Fixed designs on which one row holds much of the variance.
-CONCENTRATED = {"eye": "|x|", "star98": "leverage odds"}
+BINARY = ("insured (0 or 1)",)
+# Fixed designs, with their variances and errors. The first two have one row that holds much of the variance.
+FIXED = {
+    "one row, eye": ("eye", "|x|", "normal"),
+    "one row, star98": ("star98", "leverage odds", "normal"),
+    "clusters": ("star98", "clusters", "normal"),
+    "few df": ("growth", "equal", "log-normal"),
+}
 VARIANTS = {
     "as it is": {},
     "no margin above (6)": {"robust._ABOVE": 0.5},
@@ -35,28 +42,31 @@ VARIANTS = {
     "no floor on the df (19)": {"error_variance._FEWEST_DF": 0},
     "damping 0.03 (2)": {"robust._DAMPING": 0.03},
     "damping 0.3 (2)": {"robust._DAMPING": 0.3},
+    "damping 0.3, and half the margin above": {"robust._DAMPING": 0.3, "robust._ABOVE": 1},
 }
 
 
 def cases(rng, name):
-    """Samples, each with the true variance explained and error variance."""
-    if name in CONCENTRATED:
-        x = regressors(rng, name)
-        draw = errors_for(name, x, CONCENTRATED[name])[0]
+    """What fits each sample, with the true variance explained and error variance."""
+    if name in FIXED:
+        design, spread, errors = FIXED[name]
+        x, snr = regressors(rng, design), 5 if name == "clusters" else 0.1
+        draw, options = errors_for(design, x, spread, errors)
         while True:
             signal = x @ rng.standard_normal(x.shape[1])
-            yield signal / signal.std(ddof=1) + draw(rng), x, 0.5, 1.0
+            y = signal * np.sqrt(snr) / signal.std(ddof=1) + draw(rng)
+            yield partial(fit, y, x, **options), snr / (1 + snr), 1.0
     y, x = population(name)
     truth = fit(y, x)
     for rows in samples(rng, x):
-        yield y[rows], x[rows], truth.rsquared, np.mean(truth.resid**2)
+        yield partial(fit, y[rows], x[rows]), truth.rsquared, np.mean(truth.resid**2)
 
 
 def varied(rng, name):
-    for y, x, share, variance in cases(rng, name):
-        full, row = fit(y, x), {}
+    for fitted, share, variance in cases(rng, name):
+        full, row = fitted(), {}
         for variant, changes in VARIANTS.items():
-            full = fit(y, x) if "damping" in variant else full  # A fit keeps the solution of (2).
+            full = fitted() if "damping" in variant else full  # A fit keeps the solution of (2).
             with ExitStack() as stack:
                 for target, value in changes.items():
                     stack.enter_context(patch(f"statsmodels_hd.intervals.{target}", value))
@@ -71,7 +81,8 @@ def varied(rng, name):
 
 def summary(table):
     """`table` has a row for each population. Lengths and scores are over those of the interval as it is."""
-    groups = {"many columns": MANY_COLUMNS, "heavy tails": HEAVY, "one row": CONCENTRATED}
+    groups = {"many columns": MANY_COLUMNS, "heavy tails": HEAVY, "binary": BINARY}
+    groups |= {name: [name] for name in FIXED if name in table.index}
     for variant in VARIANTS:
         own, row = table[variant], {"variant": variant}
         relative = own / table["as it is"]
@@ -83,7 +94,8 @@ def summary(table):
 
 
 def tables(simulate):
-    outcomes = simulate(varied, grid(name=[*MANY_COLUMNS, *HEAVY, *CONCENTRATED][: 7 + 2 * FOLDER.is_dir()]), 100, 100)
+    fixed = [name for name, (design, *_) in FIXED.items() if design == "star98" or FOLDER.is_dir()]
+    outcomes = simulate(varied, grid(name=[*MANY_COLUMNS, *HEAVY, *BINARY, *fixed]), 100, 100)
     figures = {s["name"]: {tuple(key.split(" | ")): f.mean for key, f in row.items()} for s, row in outcomes}
     table = pd.DataFrame(figures).T.sort_index(axis=1)
     for parameter in ("fve", "variance"):
