@@ -17,7 +17,7 @@ from ..shared.memory import require
 from ..shared.types import FloatArray, IntArray
 from .block_diagonal import BlockDiagonal
 from .effects import Effects
-from .rank import ALIASED, column_norms, norm, precision_of
+from .rank import ALIASED, column_norms, norm, precision_of, thin_svd
 from .residualizer import ALL_PAIRS_UP_TO, PAIRED_LEVERAGE, Residualizer
 
 # Up to this many rows x levels, a dense basis of the dummies is the faster algorithm for the sums over pairs of rows.
@@ -83,7 +83,7 @@ class AbsorbedResidualizer(Residualizer):
         parts, count = [self.basis, contrasts], self.effects.rank - largest.shape[1]
         if count:
             rest = sparse.hstack(others).toarray()
-            parts.append(np.linalg.svd(rest - largest @ (largest.T @ rest), full_matrices=False)[0][:, :count])
+            parts.append(thin_svd(rest - largest @ (largest.T @ rest))[0][:, :count])
         basis = np.hstack(parts)
         rounding = (
             None

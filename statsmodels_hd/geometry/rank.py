@@ -6,6 +6,7 @@ Every judgement is made on columns of norm one, so none depends on units.
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
 from ..shared.memory import batches
 from ..shared.types import EPS, BoolArray, FloatArray
@@ -24,6 +25,14 @@ def column_norms(matrix: FloatArray) -> FloatArray:
 def row_products(left: FloatArray, right: FloatArray | None = None) -> FloatArray:
     """The inner product of each row with the same row of `right`, or with itself."""
     return np.einsum("ij,ij->i", left, left if right is None else right)
+
+
+def thin_svd(matrix: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """LAPACK's fast driver can fail on a matrix of low rank, and then its slower one takes over."""
+    try:
+        return np.linalg.svd(matrix, full_matrices=False)
+    except np.linalg.LinAlgError:
+        return linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
 
 
 def matrix_root(covariance: FloatArray) -> FloatArray:

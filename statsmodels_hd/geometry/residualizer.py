@@ -15,7 +15,7 @@ from scipy import sparse
 from ..shared.memory import batches, require
 from ..shared.types import EPS, BoolArray, FloatArray, IntArray
 from .block_diagonal import BlockDiagonal
-from .rank import CONSTANT, column_norms, norm, numerical_rank_mask, precision_of
+from .rank import CONSTANT, column_norms, norm, numerical_rank_mask, precision_of, thin_svd
 
 # Pairs of rows are summed only where both leverages exceed this. What the others add to ΣM⁴ is below 2Σh² over
 # those rows, which is under a thousandth of the total.
@@ -60,7 +60,7 @@ class Residualizer:
         varying = after > np.maximum(CONSTANT * before, noise)
         if not varying.any():
             return cls(first, level is not None)
-        left, values, right = np.linalg.svd(centred[:, varying] / after[varying], full_matrices=False)
+        left, values, right = thin_svd(centred[:, varying] / after[varying])
         relative = noise[varying] / after[varying]
         real = np.flatnonzero(numerical_rank_mask(values, right, relative, max(columns.shape)))
         real, rough = real[: len(columns) - first.shape[1]], noise[varying] > 100 * EPS * before[varying]
@@ -83,7 +83,7 @@ class Residualizer:
         """That of the same columns on some of the rows, where their rank may be lower."""
         part = self.basis[rows]
         level = part[:, : int(self.has_level)] / column_norms(part[:, : int(self.has_level)])
-        left, values, _ = np.linalg.svd(part - level @ (level.T @ part), full_matrices=False)
+        left, values, _ = thin_svd(part - level @ (level.T @ part))
         return Residualizer(np.hstack([level, left[:, values > 1e-8]]), self.has_level)
 
     def with_basis(self: R, basis: FloatArray) -> R:

@@ -14,7 +14,7 @@ from ..shared.types import BoolArray, FloatArray, IntArray
 from .block import COLUMNS, ROWS, Block, T, checked_squares
 from .block_diagonal import BlockDiagonal
 from .kernel import Kernel
-from .rank import ALIASED, CONSTANT, column_norms, reciprocal
+from .rank import ALIASED, CONSTANT, column_norms, reciprocal, thin_svd
 from .residualizer import Residualizer
 
 # Below this ratio of smallest to largest eigenvalue a Gram matrix has lost too many digits, and QR takes over.
@@ -194,7 +194,7 @@ class Geometry(ABC):
     @cached_property
     def coefficients(self) -> "Coefficients":
         """Least squares on the kept columns."""
-        left, singular, right = np.linalg.svd(self.loadings, full_matrices=False)
+        left, singular, right = thin_svd(self.loadings)
         # An error in the columns turns their null space by about its size over the smallest singular value.
         tolerance = min(1e-6 + 4 * self.noise / singular[-1], 0.01) if self.rank < self.ncols else 1.0
         identified = 1 - np.einsum("ij,ij->j", right, right) <= tolerance**2

@@ -10,7 +10,7 @@ from ..shared.memory import require, slices
 from ..shared.types import FloatArray
 from .block import ROWS, Block, T, add_each, checked_squares
 from .chunked import ChunkedBlock
-from .rank import numerical_rank_mask, reciprocal
+from .rank import numerical_rank_mask, reciprocal, thin_svd
 from .residualizer import Residualizer
 from .sparse_columns import SparseColumns, SparseResidualizer, stored_sparsely
 from .spectrum import WELL_CONDITIONED, Emphasis, Geometry, stack_factors, surviving_norms
@@ -92,7 +92,7 @@ class TallGeometry(Geometry):
         factor = self.block.reduce(
             lambda piece, where: residual_rows(piece, where)[:, kept] / norms, stack_factors, ROWS
         )
-        _, singular, right = np.linalg.svd(factor, full_matrices=False)
+        _, singular, right = thin_svd(factor)
         real = numerical_rank_mask(singular, right, self._noise[kept], self.nobs)
         real[0] = True
         return singular[real], right[real]
@@ -109,7 +109,7 @@ class TallGeometry(Geometry):
             factor = loadings * relative
             if self.emphasis and self.emphasis.directional:
                 factor = np.column_stack([factor, np.sqrt(self.emphasis.directional) * factor.sum(axis=1)])
-            rotation, singular, _ = np.linalg.svd(factor, full_matrices=False)
+            rotation, singular, _ = thin_svd(factor)
             loadings, to_basis = rotation.T @ loadings, to_basis @ rotation
         transform = np.zeros((len(self.norms), len(singular)))
         transform[self.kept] = to_basis / self.norms[self.kept, None]

@@ -9,7 +9,7 @@ import numpy as np
 from ..shared.memory import require
 from ..shared.types import EPS, FloatArray
 from .block import COLUMNS, Block, add_each
-from .rank import reciprocal
+from .rank import reciprocal, thin_svd
 from .residualizer import Residualizer
 from .search import ColumnSearch
 from .sparse_columns import SparseColumns
@@ -91,7 +91,7 @@ class WideGeometry(Geometry):
     def _spectrum_from_factor(self, count: int) -> tuple[FloatArray, FloatArray]:
         columns_of = self._factor
         factor = self.block.reduce(lambda piece, where: columns_of(piece, where)[0].T, stack_factors, COLUMNS)
-        _, singular, right = np.linalg.svd(np.vstack([factor, self._burden]), full_matrices=False)
+        _, singular, right = thin_svd(np.vstack([factor, self._burden]))
         singular = singular[:count] / np.sqrt(self._divisor)
         rank = max(1, int(np.sum(singular > max(self.block.shape) * EPS * singular[0] + 8 * self.noise)))
         return singular[:rank] ** 2, self.controls.remove(right[:rank]).T

@@ -138,7 +138,8 @@ class SimulatedPower(_OnDesign):
     """The power of any test of `hd_global_test`, by simulation on a fit's design.
 
     Every evaluation uses the same random numbers, so curves are smooth and `solve_power` converges. The standard error
-    of a power is at most 0.5 / sqrt(`n_simulations`).
+    of a power is at most 0.5 / sqrt(`n_simulations`). Beyond the rows of a wide pilot, the design is drawn from a
+    factor model of it, which can overstate the power.
 
     Parameters
     ----------

@@ -9,6 +9,7 @@ from scipy import linalg
 from statsmodels_hd.geometry.absorbed import AbsorbedResidualizer
 from statsmodels_hd.geometry.effects import Effects
 from statsmodels_hd.geometry.pairs import Clusters, Rows, TwoFactors
+from statsmodels_hd.geometry.rank import thin_svd
 from statsmodels_hd.geometry.reml import most_likely, restricted_deviance
 from statsmodels_hd.geometry.within_groups import GroupCovariance, inverse_root
 from statsmodels_hd.reading.mean_model import MeanModel
@@ -76,3 +77,13 @@ def test_reml_with_two_kernels_is_the_analysis_of_variance(rng):
     error = np.sum((table - table.mean(axis=0) - table.mean(axis=1)[:, None] + y.mean()) ** 2) / 99
     parts = np.array([table.mean(axis=1).var(ddof=1) - error / 12, table.mean(axis=0).var(ddof=1) - error / 10])
     np.testing.assert_allclose(most_likely(deviance, 2, 1 - 1e-6).values, parts / (parts.sum() + error), atol=1e-5)
+
+
+def test_a_decomposition_survives_the_fast_drivers_failure(rng, monkeypatch):
+    def failing(*_, **__):
+        raise np.linalg.LinAlgError
+
+    matrix = rng.normal(size=(8, 3))
+    monkeypatch.setattr(np.linalg, "svd", failing)
+    left, values, right = thin_svd(matrix)
+    np.testing.assert_allclose(left * values @ right, matrix)

@@ -99,6 +99,7 @@ def real_design(rng, design, confounders, treatment):
 def block(rng, design, columns):
     """The effect is spread over the columns. For the last figure they are further columns of the design."""
     x = wide_design(rng, design)
+    x = x[:, ~np.triu(np.abs(x.T @ x) > 0.999 * len(x), 1).any(axis=0)] if design == "wheat" else x  # Repeated markers.
     question, options = (
         questions(x[:, columns:]),
         Options("adaptive", "wild", standardize=True, n_resamples=99, rng=rng),
@@ -146,4 +147,4 @@ def tables(simulate):
     yield "adjusted_designs", rates(simulate(real_design, settings, 1000, 1000))
     yield "adjusted_block", rates(simulate(block, grid(design=designs, columns=(1, 50)), 1000, 1000))
     if find_spec("doubleml"):
-        yield "adjusted_peer", rates(simulate(beside_double_ml, grid(design=designs, confounders=(5, "all")), 100, 100))
+        yield "adjusted_peer", rates(simulate(beside_double_ml, grid(design=designs, confounders=(5, "all")), 40, 40))
