@@ -17,6 +17,7 @@ from ..geometry.rank import row_products
 from ..geometry.residualizer import Residualizer
 from ..geometry.spectrum import power_sums
 from ..geometry.units import Units
+from ..shared.memory import batches
 from ..shared.messages import Notes, about, listing
 from ..shared.types import BoolArray, FloatArray
 from .base import Dependence, Variances, with_noise
@@ -70,15 +71,22 @@ class Independent(Dependence):
     ) -> Variances:
         """At least a quarter of HC2."""
         units = Units(residualizer, np.arange(len(weights)))
-        squares = np.square(weights.T, order="C")
-        hidden = squares @ (units.levels == 0)
-        note_leverage_one(names[hidden > MOST_FITTED * squares.sum(axis=1)], notes)
-        # What the design does not identify is taken to be each response's mean variance.
+        fixed = units.levels == 0
+        hidden = row_products(weights[fixed].T)
+        note_leverage_one(names[hidden > MOST_FITTED * row_products(weights.T)], notes)
+        # Each row's variance. What the design does not identify is taken to be the response's mean.
         means = row_products(resid)[:, None] / units.df
-        hadamard = (means + units.solve(resid**2 - means * units.maker)) @ squares.T
-        hc2 = (resid * units.roots) ** 2 @ squares.T + means * hidden
-        df = np.broadcast_to(_hadamard_df(units, squares, hidden), hc2.shape)
-        return Variances(np.maximum(hadamard, hc2 / 4), df, "hadamard")
+        hadamard = means + units.solve(resid**2 - means * units.maker)
+        hc2 = (resid * units.roots) ** 2 + means * fixed
+
+        work = weights.size * units.basis.shape[1] ** 2
+        by_diagonal = units.slight or (units.nobs > _ALWAYS_SOLVED and work > _MOST_WORK)
+        variance, df = np.empty((2, len(resid), len(names)))
+        for part in batches(len(names), units.nobs, 2**20, 1 if by_diagonal else len(names)):
+            squares = np.square(weights.T[part], order="C")
+            variance[:, part] = np.maximum(hadamard @ squares.T, hc2 @ squares.T / 4)
+            df[:, part] = _hadamard_df(units, squares, hidden[part], by_diagonal)
+        return Variances(variance, df, "hadamard")
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,15 +97,14 @@ class Unmodelled(Independent):
     dependent = True
 
 
-def _hadamard_df(units: Units, squares: FloatArray, hidden: FloatArray) -> FloatArray:
+def _hadamard_df(units: Units, squares: FloatArray, hidden: FloatArray, by_diagonal: bool) -> FloatArray:
     """Satterthwaite's, tr(N)² / ‖N‖² for N = MDM. `hidden` is the part of each Σv² in rows of leverage one.
 
     Negative weights in d make the estimate noisy without the χ²'s mass near zero, which the floor cuts off anyway. So
     below four degrees of freedom they get back up to half of the shortfall.
     """
     total = squares.sum(axis=1)
-    work = squares.size * units.basis.shape[1] ** 2
-    if units.slight or (units.nobs > _ALWAYS_SOLVED and work > _MOST_WORK):
+    if by_diagonal:
         frobenius = np.einsum("ij,ij,j->i", squares, squares, units.roots**4)
         frobenius += hidden * (2 * total - hidden) / units.df
         negative = np.zeros(len(total))

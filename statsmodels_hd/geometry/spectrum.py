@@ -76,11 +76,13 @@ def map_columns(block: Block, controls: Residualizer, function: Callable[[FloatA
     precision = block.precision
 
     def of_piece(piece: FloatArray, where: slice) -> list[T]:
-        runs = (
-            (at, slice(where.start + at.start, where.start + at.stop))
-            for at in batches(piece.shape[1], len(piece), 2**19)
-        )
-        return [function(residual_columns(piece[:, at], run, controls, precision, True)[0]) for at, run in runs]
+        found = []
+        for at in batches(piece.shape[1], len(piece), 2**19):
+            # A few columns of long rows are gathered once, and not in each pass over them.
+            columns = np.asfortranarray(piece[:, at]) if at.stop - at.start < 16 else piece[:, at]
+            run = slice(where.start + at.start, where.start + at.stop)
+            found.append(function(residual_columns(columns, run, controls, precision, True)[0]))
+        return found
 
     return block.reduce(of_piece, operator.add, COLUMNS)
 
