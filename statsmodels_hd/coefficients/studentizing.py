@@ -30,6 +30,7 @@ def column_scales(design: Design, geometry: Geometry) -> FloatArray:
     def of_columns(columns: FloatArray) -> FloatArray:
         return np.array(design.dependence.score_variances(design.null_errors, columns))
 
+    of_columns(design.null_errors.resid[:, None])  # It builds the law now, before any piece of the block is in memory.
     kept, scales = geometry.kept, np.ones(len(geometry.kept))
     variances, noise = np.hstack(map_columns(geometry.source, geometry.controls, of_columns))[:, kept]
     logs = np.log(variances.clip(variances.max() / _MOST**2 + 1e-300))

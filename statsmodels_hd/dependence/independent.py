@@ -64,7 +64,7 @@ class Independent(Dependence):
         return pvalues
 
     def score_variances(self, null: NullErrors, columns: FloatArray) -> tuple[FloatArray, FloatArray]:
-        return with_noise(np.square(columns), rademacher(null, 0.5).values.variance)
+        return with_noise(np.square(columns), null.law(_row_variances))
 
     def variances(
         self, residualizer: Residualizer, weights: FloatArray, resid: FloatArray, names: pd.Index, notes: Notes
@@ -115,6 +115,11 @@ def _hadamard_df(units: Units, squares: FloatArray, hidden: FloatArray, by_diago
         negative = np.minimum(-np.minimum(d, 0) @ units.levels / total, 1)
     df = np.maximum(total**2 / frobenius, 1)
     return np.minimum(df + negative * np.maximum(4 - df, 0) / 2, units.df)
+
+
+def _row_variances(null: NullErrors) -> FloatArray:
+    """Under the two-point law, whose draws can move an outlier to other rows. The law itself is not kept."""
+    return two_point(NullErrors(null.raw, null.controls, null.marginals), 0.5).values.variance
 
 
 def row_law(null: NullErrors, forms: Forms, skewed: bool) -> Law:

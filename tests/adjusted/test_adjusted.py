@@ -117,6 +117,7 @@ def test_each_term_is_given_the_others_and_keeps_its_units(data, method):
     assert f"{both.estimate[0]:.0f}"[:3] in str(smhd.summary_col({"one": both})).replace(",", "").replace(".", "")
 
 
+@pytest.mark.slow
 @pytest.mark.simulation
 @pytest.mark.parametrize("treatment", ["continuous", "binary", "in 40 clusters"])
 def test_coverage_under_dense_confounding(rng, treatment):
@@ -125,6 +126,7 @@ def test_coverage_under_dense_confounding(rng, treatment):
     assert table["default median length"].median() < {"binary": 1.5}.get(treatment, 0.9)
 
 
+@pytest.mark.slow
 @pytest.mark.simulation
 def test_size_and_power_of_a_block(rng):
     table = repeated(adjusted.block(rng, "one factor", 3), 150).astype(float)

@@ -9,6 +9,7 @@ from tests.studies import step_down
 from tests.tools import assert_rate, fit, repeated, with_intercept
 
 
+@pytest.mark.slow
 @pytest.mark.simulation
 @pytest.mark.parametrize("design", step_down.DESIGNS)
 def test_a_quiet_column_is_found_among_noisy_ones(rng, design):
@@ -18,6 +19,7 @@ def test_a_quiet_column_is_found_among_noisy_ones(rng, design):
     assert_rate(table["global test's power"], 0.6, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.simulation
 def test_a_quiet_set_is_found_among_noisy_ones(rng):
     table = repeated(step_down.sets(rng, "30 classes"), 30)
@@ -45,6 +47,7 @@ def test_a_multinomial_estimate_is_that_of_its_own_fit(rng):
         assert row["sd"] == pytest.approx(own.bse[0, 1], rel=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.simulation
 def test_cox_intervals_cover_a_strong_effect(rng):
     assert_rate(repeated(step_down.hazard_ratio(rng, 5, 0.1), 100)["coverage"], 0.93, 0.97)

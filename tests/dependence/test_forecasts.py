@@ -7,6 +7,7 @@ from tests.studies import forecasts
 from tests.tools import assert_rate, fit, repeated
 
 
+@pytest.mark.slow
 @pytest.mark.simulation
 @pytest.mark.parametrize(("horizon", "predictors", "power"), [(1, 100, 0.5), (12, 1, 0.4), (12, 10, 0.3)])
 def test_predictive_regressions(rng, horizon, predictors, power):
@@ -25,6 +26,7 @@ def test_the_three_methods_tell_one_story(rng):
     assert null.hd_global_test(add=x).pvalue > 0.003
 
 
+@pytest.mark.slow
 @pytest.mark.simulation
 def test_local_projections(rng):
     table = repeated(forecasts.local_projection(rng, 4), 40)

@@ -19,6 +19,7 @@ def logit(rng):
     return sm.GLM(rng.binomial(1, special.expit(x[:, 1])), x, sm.families.Binomial())
 
 
+@pytest.mark.slow
 @pytest.mark.simulation
 @pytest.mark.parametrize("model", [effects.QUASI[0], *effects.QUASI[3:]])
 def test_coverage_and_length(rng, model):

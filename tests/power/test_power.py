@@ -109,6 +109,7 @@ def test_formulas_warn_where_their_conditions_fail(rng):
     assert 300 < power.ZhongChenPower(500).solve_power(effect_size=0.25, power=0.8) < 500
 
 
+@pytest.mark.slow
 @pytest.mark.simulation
 def test_a_wide_pilot_plans_for_more_rows(rng):
     x, options = factor_design(rng, 150, 80), {"n_simulations": 150, "n_resamples": 99, "direction": np.eye(80)[0]}
@@ -118,6 +119,7 @@ def test_a_wide_pilot_plans_for_more_rows(rng):
     assert pilot.power(0.07, 150) == pytest.approx(wanted, abs=3 * np.sqrt(2 * 0.25 / 150))
 
 
+@pytest.mark.slow
 @pytest.mark.simulation
 @pytest.mark.parametrize(
     ("model", "link", "variance"), [("Logit", special.expit, np.pi**2 / 3), ("Probit", special.ndtr, 1)]
