@@ -35,9 +35,7 @@ class WildDraws(Draws):
         """Those of each draw at norm one, and their norms. Each part is made within the processor's cache."""
         controls = self.forms.controls
         resid, norms = np.empty((len(uniforms), controls.nobs)), np.empty(len(uniforms))
-        for part in slices(
-            len(uniforms), max(2**16 // controls.nobs, controls.basis.shape[1], 8 * len(controls.factors))
-        ):
+        for part in slices(len(uniforms), controls.batch_length):
             resid[part], norms[part] = normalized(controls.remove(self.law(uniforms[part])))
         return resid, norms
 

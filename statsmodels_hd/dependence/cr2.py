@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry.clusters import MOST_FITTED, fitted_share, members_of, restored
+from ..geometry.clusters import MOST_FITTED, members_of
 from ..geometry.effects import dummies
 from ..geometry.rank import row_products
 from ..geometry.residualizer import Residualizer
@@ -31,7 +31,6 @@ def cr2(residualizer: Residualizer, clusters: IntArray, weights: FloatArray, res
     # In these coordinates M[c] is diagonal, and along all other directions it is one.
     rotated = units.rotated(weights)
     adjusted = weights + units.unrotated(rotated * (units.roots[:, None] - 1))
-    errors = resid.T if units.coordinates is None else restored(residualizer.factors, clusters, resid.T)
 
     # G has this diagonal, with the clusters in the order of `units`.
     order = np.concatenate([clusters[rows[:, 0]] for rows in members_of(clusters)])
@@ -48,9 +47,8 @@ def cr2(residualizer: Residualizer, clusters: IntArray, weights: FloatArray, res
     df = diagonal.sum(axis=0) ** 2 / frobenius.clip(1e-300)
 
     hidden = unseen.sum(axis=0) > MOST_FITTED * squares.sum(axis=0)
-    if residualizer.factors:  # Their effects are not in the blocks of `units`.
-        hidden |= fitted_share(residualizer, clusters, weights) > MOST_FITTED
-    return CR2(_squared_totals(clusters, errors, adjusted), df, hidden)
+    hidden |= units.share_in_effects(weights) > MOST_FITTED
+    return CR2(_squared_totals(clusters, units.restored(resid.T), adjusted), df, hidden)
 
 
 def _squared_totals(clusters: IntArray, first: FloatArray, second: FloatArray) -> FloatArray:

@@ -97,6 +97,10 @@ class AbsorbedResidualizer(Residualizer):
         return self.effects.rank + self.basis.shape[1] - 1
 
     @property
+    def batch_length(self) -> int:
+        return max(super().batch_length, 8 * len(self.factors))
+
+    @property
     def beyond_effects(self) -> FloatArray:
         return self.basis[:, 1:]
 

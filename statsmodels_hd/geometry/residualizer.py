@@ -113,6 +113,11 @@ class Residualizer:
         return self.basis[:, : int(self.has_level)]
 
     @property
+    def batch_length(self) -> int:
+        """How many vectors `remove` is best given at once: enough to repay a pass over the controls."""
+        return max(2**16 // self.nobs, self.basis.shape[1])
+
+    @property
     def beyond_effects(self) -> FloatArray:
         """The columns of `basis` that are orthogonal to the effects of `factors`."""
         return self.basis

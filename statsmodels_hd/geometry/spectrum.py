@@ -52,9 +52,10 @@ def residual_columns(
     many times its norm. Where all columns are within it, half the passes over the data are saved.
     """
     raw = checked_squares(piece, where.start)
-    piece, errors = controls.absorb(piece, raw)
+    within, errors = controls.absorb(piece, raw)
     errors += precision[where] * np.sqrt(raw)
-    raw = np.einsum("ij,ij->j", piece, piece) if controls.factors else raw
+    if within is not piece:
+        piece, raw = within, np.einsum("ij,ij->j", within, within)
     fitted = controls.basis.T @ piece
     along = np.einsum("ij,ij->j", fitted, fitted)
     columns, squares = piece, raw - along

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..shared.memory import require
 from ..shared.types import FloatArray, IntArray
-from .clusters import members_of, pair_count, restored
+from .clusters import fitted_share, members_of, pair_count, restored
 from .hollow import Hollow
 from .residualizer import Residualizer
 
@@ -86,9 +86,15 @@ class Units:
 
     def residuals(self, resid: FloatArray) -> FloatArray:
         """A column of residuals, in the new coordinates."""
-        if self.coordinates is None:
-            return resid[:, None]
-        return self.coordinates(restored(self.factors, self.groups, resid[:, None]))
+        return self.rotated(self.restored(resid[:, None]))
+
+    def restored(self, resid: FloatArray) -> FloatArray:
+        """Columns of residuals, with the shrinkage undone that absorbed effects cause within clusters."""
+        return resid if self.coordinates is None else restored(self.factors, self.groups, resid)
+
+    def share_in_effects(self, weights: FloatArray) -> FloatArray:
+        """The `fitted_share` of each column, where absorbed effects keep it from showing in `levels`."""
+        return fitted_share(self.residualizer, self.groups, weights) if self.factors else np.zeros(weights.shape[1])
 
     @cached_property
     def roots(self) -> FloatArray:
