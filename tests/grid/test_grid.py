@@ -47,9 +47,14 @@ def fitted(case, kind):
         raise
 
 
+def mixes_rows(case, kind):
+    """A weighted GEE of the grid has independence as its working correlation."""
+    return kind.mixes_rows and (case.weights is None or "GEE" not in case.kind)
+
+
 def own_refusal(case, kind):
     """What the manual says is refused beyond the table, as a pattern."""
-    if case.method == "variance_components" and kind.mixes_rows and (case.weights is None or "GEE" not in case.kind):
+    if case.method == "variance_components" and mixes_rows(case, kind):
         return "independent rows"
     return None
 
