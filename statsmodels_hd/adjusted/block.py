@@ -15,7 +15,7 @@ from ..geometry.block import Block
 from ..question.adjusted import Adjusted
 from ..question.models import NullModel
 from ..results.tests import HDTestResult
-from .moments import ASSUMPTION
+from .moments import ASSUMPTION, OWN
 from .spectral import Eigenbasis
 
 
@@ -36,5 +36,5 @@ def adjusted_test(question: Adjusted, options: Options) -> HDTestResult:
         replace(design, y=whitened, block=Block(block), model=NullModel(), offset=None, geometries={}), options
     )
     result.assumptions = f"{ASSUMPTION}; {result.assumptions}"
-    result.context |= question.context()
+    result.context |= question.context() | {"Procedure": OWN}
     return result

@@ -56,7 +56,7 @@ def _by_moments(question: Adjusted, common: dict[str, Any]) -> AdjustedResult:
     design = question.design
     curves = _for_each(question, moments.effect_curve)
     result = AdjustedResult(
-        **common,
+        **common | {"context": common["context"] | {"Procedure": moments.OWN}},
         statistic_name="t",
         method="moments",
         calibration="robust",

@@ -15,6 +15,7 @@ from ..results.adjusted import EffectCurve
 from ..results.instruments import ScoreCurve
 from .spectral import Eigenbasis
 
+OWN = "this package's own (see More controls than rows in the manual)"
 ASSUMPTION = (
     "the further controls may all matter, but how much one matters is unrelated to how it correlates with the others"
 )

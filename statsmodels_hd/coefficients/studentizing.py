@@ -22,6 +22,8 @@ from ..shared.types import FloatArray
 _EVIDENT = 1.5
 # No column is scaled up by more than this, so that one whose rows have no residuals cannot win by rounding error.
 _MOST = 1e3
+# The kth noisiest column keeps the share 1 / (this k²) of the level. The study `step_down` varies it.
+_FAVOUR = 8.0
 
 
 def column_scales(design: Design, geometry: Geometry) -> FloatArray:
@@ -35,20 +37,20 @@ def column_scales(design: Design, geometry: Geometry) -> FloatArray:
     variances, noise = np.hstack(map_columns(geometry.source, geometry.controls, of_columns))[:, kept]
     logs = np.log(variances.clip(variances.max() / _MOST**2 + 1e-300))
     deviations = logs - np.median(logs)
-    shares = 1.0 if design.dependence.dependent else _unshrunk_shares(deviations, noise)
+    shares = _unshrunk_shares(deviations, noise) if design.dependence.pools_variances else 1.0
     favoured = np.minimum(_favour(deviations) * np.exp(-deviations / 2), 1.0)
     scales[kept] = np.maximum(np.exp(-shares * deviations / 2), favoured * (deviations > 0))
     return scales
 
 
 def _favour(deviations: FloatArray) -> FloatArray:
-    """The factor that gives the kth noisiest column the share 1 / 8k² of a 5% level, where the others have 1 / p.
+    """The factor that gives the kth noisiest column its own share of a 5% level, where the others have 1 / p.
 
     A strong effect of a rare column makes its variance the largest. The favour keeps the power to find it, and takes a
     fifth of the level at most.
     """
     ranks = 1.0 + np.argsort(np.argsort(-deviations))
-    return special.ndtri(0.025 / len(ranks)) / special.ndtri(0.025 / (8 * ranks**2))
+    return special.ndtri(0.025 / len(ranks)) / special.ndtri(0.025 / (_FAVOUR * ranks**2))
 
 
 def _unshrunk_shares(deviations: FloatArray, noise: FloatArray) -> FloatArray:

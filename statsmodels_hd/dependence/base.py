@@ -108,6 +108,11 @@ class Dependence(ABC):
     def score_variances(self, null: NullErrors, columns: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The variance of each such score under those laws, and the sampling variance of its logarithm."""
 
+    @property
+    def pools_variances(self) -> bool:
+        """Whether the columns' scores often have one variance, so that their estimates gain from shrinkage."""
+        return not self.dependent
+
     def may_invert(self, geometry: Geometry) -> bool:
         """Whether a statistic may weigh the block's weak directions up, as the F test does."""
         return True

@@ -77,9 +77,8 @@ def _robust_pivot(full: FullFit) -> RobustVariancePivot:
     corrected.add_notes(n**2 * plain + form.noise)
     note_heavy_tails(full, kurtosis)
 
-    # Equation (20). The noise grows with the candidate, so the upper end needs no larger margin than the lower.
-    variance = Guarded.of(corrected.parts, form.equal_variance).below
-    hollow = corrected.allowing_for_bias(Guarded(variance, variance))
+    # Equation (20). The noise grows with the candidate, so the upper end needs no margin.
+    hollow = corrected.guarded(margins=0)
     in_chi_square = (form.equal_variance - form.noise) * max(estimate, 1.0) ** 2
     noise = Guarded(
         above=max(hollow.above - in_chi_square, form.noise) / n**2,

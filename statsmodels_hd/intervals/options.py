@@ -9,7 +9,7 @@ from ..geometry.spectrum import Geometry
 from ..question.design import Design
 from ..question.full_fit import FullFit
 from ..results.intervals import HDIntervalResult, Scale, candidate_for
-from ..results.routine import CUT, SHORTER
+from ..results.routine import CUT, Shorter
 from ..shared.arguments import NOT_GIVEN, check_alpha, check_choice, check_number
 from ..shared.messages import Notes
 
@@ -116,9 +116,8 @@ class IntervalOptions:
 
     def _complete_notes(self, notes: Notes, if_equal: Callable[[], Pivot], scale: Scale) -> None:
         for at, note in enumerate(notes):
-            if note.endswith(SHORTER):
-                lower, upper = map(scale.forward, if_equal().interval(self.alpha, self.alternative))
-                notes[at] = f"{note.removesuffix('.')}: [{lower:.3g}, {upper:.3g}]."
+            if isinstance(note, Shorter):
+                notes[at] = note.with_bounds(*map(scale.forward, if_equal().interval(self.alpha, self.alternative)))
 
 
 def root(variance: float) -> float:

@@ -25,18 +25,18 @@ from ..geometry.projection import Projection
 from ..geometry.residualizer import Residualizer
 from ..geometry.units import Units
 from ..question.full_fit import FullFit
-from ..results.routine import SHORTER
+from ..results.routine import Shorter
 from ..shared.messages import listing, plural
 from ..shared.types import FloatArray
 
 # A possible bias of this many standard errors deserves a note, and so does an estimate this many times as noisy.
 _NOTABLE_BIAS, _NOTABLE_PRICE = 0.25, 1.5
-# The margins of (6), in standard errors, and the relative mean square of parts that are alike. They trade length for
+# The margin of (6), in standard errors, and the relative mean square of parts that are alike. They trade length for
 # coverage where a few rows hold the variance. The study `ablation` varies them.
-_ABOVE, _BELOW, _EVEN = 2.0, 0.5, 10.0
+_MARGIN, _EVEN = 2.0, 10.0
 # m₀ of (2). A row whose m is 0.001 would alone give e'De a standard deviation of 1000 σ². More damping shortens the
 # intervals, and leaves more to the bound of (7). The study `ablation` varies it.
-_DAMPING = 0.1
+_DAMPING = 0.2
 
 T = TypeVar("T")
 
@@ -51,25 +51,25 @@ def _shared(full: FullFit, name: str, inputs: list[np.ndarray], build: Callable[
     return memo[key]
 
 
+def with_margin(parts: FloatArray, floor: float, margins: float) -> float:
+    """Equation (6): a variance from each unit's part t of it, raised by so many margins for its own noise."""
+    estimate = max(float(parts.sum()), floor)
+    # Where all units count alike, the floor makes up for the noise.
+    if_alike = _EVEN * estimate**2 / max(len(parts), 100)
+    standard_error = math.sqrt(max(float(parts @ parts) - if_alike, 0.0))
+    return estimate + margins * _MARGIN * standard_error
+
+
 @dataclass(frozen=True)
 class Guarded:
-    """An estimated variance, raised for its own noise. The value under equal variances is its floor.
+    """The variance that judges a deviation `above` the candidate, and that for one below it.
 
-    An error that the residuals miss makes a squared length too large and its variance too small at once, so a
-    deviation `above` the candidate needs the larger margin.
+    An error that the residuals miss makes a squared length too large and its variance too small at once, so the first
+    is the larger.
     """
 
     above: float
     below: float
-
-    @classmethod
-    def of(cls, parts: FloatArray, floor: float) -> "Guarded":
-        """Equation (6), from each unit's part t of the variance."""
-        estimate = max(float(parts.sum()), floor)
-        # Where all units count alike, the floor makes up for the noise.
-        if_alike = _EVEN * estimate**2 / max(len(parts), 100)
-        standard_error = 2 * math.sqrt(max(float(parts @ parts) - if_alike, 0.0))
-        return cls(above=estimate + _ABOVE * standard_error, below=estimate + _BELOW * standard_error)
 
     def at(self, deviation: float) -> float:
         return self.above if deviation > 0 else self.below
@@ -126,8 +126,14 @@ class Corrected:
 
     @cached_property
     def hollow(self) -> Guarded:
-        """V₊ and V₋, the variance of ε'Cε with the floor (5), the margins (6) and the allowance (7)."""
-        return self.allowing_for_bias(Guarded.of(self.parts, self.form.equal_variance))
+        """V₊ and V₋ for an estimate that has a linear term too."""
+        return self.guarded(margins=1)
+
+    def guarded(self, margins: float) -> Guarded:
+        """The variance of ε'Cε with the floor (5), so many margins (6) above, and the allowance (7)."""
+        floor = self.form.equal_variance
+        variance = Guarded(above=with_margin(self.parts, floor, margins), below=with_margin(self.parts, floor, 0))
+        return self.allowing_for_bias(variance)
 
     def allowing_for_bias(self, variance: Guarded) -> Guarded:
         """Equation (7): the bias that rows of leverage near one may hide.
@@ -151,7 +157,7 @@ class Corrected:
         rotated = self.form.units.rotated(vector[:, None])
         parts = blocks.traces(blocks.outer(rotated, rotated), self.spread.errors) / max(float(vector @ vector), 1e-300)
         variance = max(float(parts.sum()), 1.0)
-        return variance, Guarded.of(parts, 1.0).below / variance
+        return variance, with_margin(parts, 1.0, margins=0.5) / variance
 
     def add_notes(self, variance: float) -> None:
         """`variance` is that of the whole estimate under equal variances, in the units of this form."""
@@ -167,9 +173,11 @@ class Corrected:
         if price > (_NOTABLE_PRICE**2 - 1) * (variance - form.noise):
             rows = np.flatnonzero(m)[np.argsort(m[m > 0])[:3]]
             design.notes.add(
-                f"Leverages reach {1 - m[rows[0]]:.3g} (rows {listing(design.row_labels[rows])}), so the residuals say "
-                "little of some errors, and a robust interval is much the longer. If the errors are independent with "
-                f"equal variance, {SHORTER}"
+                Shorter(
+                    f"Leverages reach {1 - m[rows[0]]:.3g} (rows {listing(design.row_labels[rows])}), so the residuals "
+                    "say little of some errors, and a robust interval is much the longer. If the errors are "
+                    "independent with equal variance, calibration='finite-sample' is shorter."
+                )
             )
 
 

@@ -27,9 +27,9 @@ class RobustSums:
     noise: float
     # a = μ'Ωμ / μ'μ, with its margin.
     along_signal: float
-    # The two terms of (12).
+    # The δ of (12), and a further such term that only results stored by earlier releases have.
     signal_excess: float
-    dependence: float
+    dependence: float = 0.0
 
     @classmethod
     def of(cls, full: FullFit, with_errors: bool) -> "RobustSums":
@@ -43,7 +43,7 @@ class RobustSums:
             note_heavy_tails(full, sums.kurtosis)
         variance_at = gaussian_variance if with_errors else strength_variance
         corrected.add_notes(variance_at(sums, max(sums.estimate, 0.0)) * sums.total_df**2 + noise)
-        return cls(sums, corrected.bias, corrected.hollow, noise, along_signal * margin, *signal_excess(full))
+        return cls(sums, corrected.bias, corrected.hollow, noise, along_signal * margin, signal_excess(full))
 
     @property
     def strength(self) -> float:

@@ -77,18 +77,11 @@ def note_heavy_tails(full: FullFit, kurtosis: ErrorKurtosis) -> None:
         )
 
 
-def signal_excess(full: FullFit) -> tuple[float, float]:
-    """Equation (12): what clusters add to the relative variance of μ², and a negative covariance of μ² and ε² does."""
-    groups = full.design.pairs.partition
-    m = full.residualizer.diagonal
-    signal_by_row = full.fitted**2 / (np.mean(full.fitted**2) or 1.0) - 1
-    errors_by_row = full.resid**2 / np.mean(full.resid**2) - m / m.mean()
-    signal = np.bincount(groups, signal_by_row)
-    errors = np.bincount(groups, errors_by_row)
-
-    of_clusters = max(float(signal @ signal - signal_by_row @ signal_by_row), 0.0)
-    of_covariance = max(-2 * float(signal @ errors), 0.0)
-    return of_clusters / len(m), of_covariance / len(m)
+def signal_excess(full: FullFit) -> float:
+    """Equation (12): what clusters add to the relative variance of μ²."""
+    by_row = full.fitted**2 / (np.mean(full.fitted**2) or 1.0) - 1
+    by_unit = np.bincount(full.design.pairs.partition, by_row)
+    return max(float(by_unit @ by_unit - by_row @ by_row), 0.0) / len(by_row)
 
 
 def signal_cumulant(full: FullFit, error_kurtosis: float) -> float:

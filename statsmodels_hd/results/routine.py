@@ -13,17 +13,22 @@ SCORE = (
 _LIMIT = "With this many rows, all but the most influential"
 AT_FLOOR = "The p-value is at its floor"
 CUT = "The corrected estimate of the"
-# How a note ends before the figures of that interval are added.
-SHORTER = "calibration='finite-sample' is shorter."
+
+
+class Shorter(str):
+    """A note that names a shorter interval. `plain` is its text without that interval's bounds."""
+
+    plain = ""
+
+    def with_bounds(self, lower: float, upper: float) -> "Shorter":
+        note = Shorter(f"{self.removesuffix('.')}: [{lower:.3g}, {upper:.3g}].")
+        note.plain = str(self)
+        return note
 
 
 def for_a_table(notes: list[str]) -> list[str]:
     """Without the routine ones, and without a result's own figures, so that results can share a note."""
-    return [
-        note.partition(SHORTER[:-1])[0] + SHORTER if SHORTER[:-1] in note else note
-        for note in notes
-        if not _is_routine(note)
-    ]
+    return [getattr(note, "plain", "") or note for note in notes if not _is_routine(note)]
 
 
 def _is_routine(note: str) -> bool:

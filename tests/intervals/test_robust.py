@@ -213,7 +213,7 @@ def test_the_length_where_half_of_the_rows_are_spent(real, rng):
 @pytest.mark.parametrize("method", ["fve_ci", "signal_strength_ci", "error_variance_ci", "norm_beta_ci"])
 @pytest.mark.filterwarnings("ignore:The published estimate")
 def test_a_much_longer_interval_gives_the_other_and_names_its_procedure(rng, method):
-    x = rng.standard_t(2, (70, 40))
+    x = rng.standard_t(2, (70, 50))
     interval = getattr(sm.OLS(rng.normal(size=70) + 0.05 * x[:, 0], sm.add_constant(x)).fit(), method)
     robust, equal = interval(), interval(calibration="finite-sample")
     assert any(note.endswith(f"[{equal.lower:.3g}, {equal.upper:.3g}].") for note in robust.notes)

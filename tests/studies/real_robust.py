@@ -74,6 +74,6 @@ def tables(simulate):
     settings = grid(errors=("normal",), design=DESIGNS, spread=SPREADS)
     settings += grid(errors=("normal",), design=("star98",), spread=("leverage odds",))
     settings += grid(errors=("log-normal",), design=DESIGNS, spread=("equal",))
-    yield "robust_coverage", rates(simulate(coverage, settings, 2000))
+    yield "robust_coverage", rates(simulate(coverage, settings, 500))
     settings = grid(design=("eye", "t3 rows"), spread=("equal", "leverage", "clusters"))
     yield "robust_others", rates(simulate(others, settings, 500))

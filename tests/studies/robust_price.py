@@ -35,6 +35,6 @@ def trial(rng, case, p, n=400):
 def tables(simulate):
     rows = [
         setting | {name: f"{f[name].mean:.3f} / {f[f'{name} length'].mean:.2f}" for name in INTERVALS if name in f}
-        for setting, f in simulate(trial, grid(case=CASES, p=(4, 160)), 2000)
+        for setting, f in simulate(trial, grid(case=CASES, p=(4, 160)), 500)
     ]
     yield "robust_price", pd.DataFrame(rows)

@@ -5,7 +5,7 @@ from unittest.mock import patch
 import numpy as np
 
 from tests import datasets
-from tests.tools import fit, rejects, standardized
+from tests.tools import carriers, fit, rejects, standardized
 
 from .effects import cox
 from .engine import grid, pivoted, rates
@@ -84,6 +84,19 @@ def shrinkage(rng, design):
         yield row
 
 
+def favour(rng, effect):
+    """Power among 100 rare columns and 100 normal ones, by the divisor of the noisiest columns' share of the level."""
+    while True:
+        x = np.hstack([carriers(rng, 400, [12] * 100), rng.standard_normal((400, 100))])
+        column, size = {"in a rare column": (0, 2.0), "in a normal column": (-1, 0.2)}[effect]
+        null, row = fit(size * x[:, column] + rng.standard_normal(400)), {}
+        for divisor in (2, 8, 1e9):
+            with patch("statsmodels_hd.coefficients.studentizing._FAVOUR", divisor):
+                rejected = null.hd_column_test(add=x, n_resamples=99)["reject"]
+            row["no share" if divisor > 8 else divisor] = rejected.iloc[column]
+        yield row
+
+
 def hazard_ratio(rng, ratio, carriers):
     """600 rows, one control, and about 40% censored."""
     while True:
@@ -99,5 +112,6 @@ def tables(simulate):
     yield "step_down_sets", rates(simulate(sets, grid(design=DESIGNS[::2]), 200))
     real = ("riboflavin", "eye") * datasets.FOLDER.is_dir()
     yield "step_down_shrinkage", rates(simulate(shrinkage, grid(design=(DESIGNS[-1], *real)), 300))
+    yield "step_down_favour", rates(simulate(favour, grid(effect=("in a rare column", "in a normal column")), 200))
     outcomes = simulate(hazard_ratio, grid(ratio=(1, 2, 5), carriers=(0.02, 0.1, 0.5)), 1000)
     yield "cox_columns", pivoted(outcomes, "carriers")
