@@ -28,7 +28,7 @@ from .models import weighted as _weighted  # noqa: F401  So does this.
 from .models.gls import GLS, gls
 from .models.ols import OLS, ols
 from .models.results import HDOLSResults
-from .reading.declared import Clustered, TimeSeries
+from .reading.declared import Clustered, Spatial, TimeSeries
 from .results.base import HDResult
 from .results.coefficients import CoefficientsResult
 from .results.components import ComponentsResult
@@ -60,6 +60,7 @@ __all__ = [
     "MemoryLimitError",
     "SequentialResult",
     "SideBySide",
+    "Spatial",
     "TimeSeries",
     "WangXuResult",
     "beta_region",

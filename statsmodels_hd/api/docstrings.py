@@ -23,7 +23,7 @@ add : DataFrame, dict, array, sparse matrix, Dask array, str or list of str, opt
 r_matrix : str, array, tuple or DataFrame, optional
     In place of `terms`, linear combinations of the model's coefficients, as ``t_test`` takes them: text such as
     ``"a - b, (a + c) / 2 = 1"``, a matrix R with a column for each coefficient, or a tuple (R, q).
-dependence : Clustered or TimeSeries, optional
+dependence : Clustered, TimeSeries or Spatial, optional
     Which errors may be correlated, in place of what the fit's ``cov_type`` declares. Where a method takes two fits, it
     is read against each.
 adjust : optional

@@ -34,6 +34,8 @@ class Variances(NamedTuple):
     variance: FloatArray
     df: FloatArray
     method: str
+    # What was chosen or fitted on the way, for the summary.
+    details: dict[str, float] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +49,8 @@ class Dependence(ABC):
     kind: ClassVar[str]
     # Whether the errors of any two rows may be correlated.
     dependent: ClassVar[bool] = True
+    # Whether its test of one column is of the estimate of that column's slope, so that inverting it gives an interval.
+    tests_estimates: ClassVar[bool] = True
 
     @property
     def robust(self) -> bool:

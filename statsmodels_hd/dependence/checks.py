@@ -3,6 +3,8 @@
 They change no figure. The defaults here are those of single rows, with nothing to look for.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -60,6 +62,19 @@ class SeriesChecks(Checks):
     def why_few_df(self, weights: FloatArray, residualizer: Residualizer, row_labels: pd.Index) -> str:
         if len(heaviest_half(weights**2)) > 5:  # So many independent rows would give ten degrees of freedom.
             return "the errors are very persistent"
+        return super().why_few_df(weights, residualizer, row_labels)
+
+
+@dataclass(frozen=True, eq=False)
+class SpatialChecks(Checks):
+    sites: IntArray
+
+    def count_units(self, rows: BoolArray) -> tuple[int, str]:
+        return len(np.unique(self.sites[rows])), "locations"
+
+    def why_few_df(self, weights: FloatArray, residualizer: Residualizer, row_labels: pd.Index) -> str:
+        if len(heaviest_half(weights**2)) > 5:
+            return "the area holds few parts that are independent of each other"
         return super().why_few_df(weights, residualizer, row_labels)
 
 

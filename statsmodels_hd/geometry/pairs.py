@@ -5,10 +5,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
 
 from ..shared.messages import NotApplicableError
 from ..shared.types import FloatArray, IntArray
 from .effects import dummies
+from .locations import Locations
 from .rank import row_products
 
 
@@ -89,6 +92,47 @@ class TwoFactors(Pairs):
 
     def variance_of_sums(self, parts: FloatArray) -> FloatArray:
         return two_way(*(each.variance_of_sums(parts) for each in (self.first, self.second, self.cells)))
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbours(Pairs):
+    """The rows within a cutoff of each other, weighted by Bartlett's kernel 1 - distance / cutoff.
+
+    The distances are those between the centres of cells of the given `radius`.
+    """
+
+    locations: Locations
+    cutoff: float
+    radius: float
+
+    @cached_property
+    def _cells(self) -> tuple[IntArray, FloatArray]:
+        return self.locations.cells(self.radius)
+
+    @cached_property
+    def cells(self) -> IntArray:
+        """That of each row."""
+        return self._cells[0][self.locations.codes]
+
+    @cached_property
+    def kernel(self) -> sparse.csr_array:
+        """Between the cells."""
+        tree = KDTree(self._cells[1])
+        near = tree.sparse_distance_matrix(tree, self.locations.chord(self.cutoff), output_type="ndarray")
+        weights = 1 - self.locations.distance(near["v"]) / self.cutoff
+        return sparse.csr_array((weights, (near["i"], near["j"])), (tree.n, tree.n))
+
+    @property
+    def coarsest(self) -> IntArray:
+        return self.locations.codes
+
+    @property
+    def partition(self) -> IntArray:
+        raise NotApplicableError("This method needs independent groups of rows, which spatial errors do not give.")
+
+    def variance_of_sums(self, parts: FloatArray) -> FloatArray:
+        totals = dummies(self.cells, np.ones(len(parts))).T @ parts
+        return row_products(totals.T, (self.kernel @ totals).T)
 
 
 def two_way(first: FloatArray, second: FloatArray, cells: FloatArray) -> FloatArray:

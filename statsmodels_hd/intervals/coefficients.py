@@ -42,7 +42,7 @@ class Coefficients:
     @cached_property
     def corrected(self) -> Corrected:
         """For the squared norm of `rotated`."""
-        return Corrected.of(self.full, self.inverse.rotation * np.sqrt(self.g))
+        return Corrected.of_coefficients(self.full, self.inverse.rotation * np.sqrt(self.g))
 
     def margin(self, direction: FloatArray) -> float:
         """What the robust variance of `rotated` along a direction is multiplied by for its own noise."""

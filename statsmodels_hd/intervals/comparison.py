@@ -31,7 +31,7 @@ def _robust_moments(pair: Pair, first: float, second: float) -> tuple[float, flo
         corrected, form = fit.corrected, fit.corrected.form
         corrected.add_notes(form.equal_variance)
         bias, noise = bias + variance * corrected.bias, noise + variance**2 * form.noise
-        excess += variance**2 * (corrected.guarded(margins=2).above - form.equal_variance)
+        excess += variance**2 * (corrected.hollow.above - form.equal_variance)
     return bias, noise, excess
 
 

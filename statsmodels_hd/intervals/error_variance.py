@@ -6,7 +6,7 @@ freedom and errors of excess kurtosis κ. The textbook ν = k holds for normal e
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -78,7 +78,7 @@ def _robust_pivot(full: FullFit) -> RobustVariancePivot:
     note_heavy_tails(full, kurtosis)
 
     # Equation (20). The noise grows with the candidate, so the upper end needs no margin.
-    hollow = corrected.guarded(margins=0)
+    hollow = replace(corrected, margins=(0, 0)).hollow
     in_chi_square = (form.equal_variance - form.noise) * max(estimate, 1.0) ** 2
     noise = Guarded(
         above=max(hollow.above - in_chi_square, form.noise) / n**2,

@@ -24,8 +24,7 @@ def region(design: Design, options: IntervalOptions, value: FloatArray, value_gi
         corrected, form = fit.corrected, fit.corrected.form
         corrected.add_notes(form.equal_variance)
         null, bias = NoisyRatioNull.of(exact, form.noise), corrected.bias
-        # The distance from the truth is the hollow form alone, whose variance so takes two margins.
-        spread *= math.sqrt(corrected.guarded(margins=2).above / form.equal_variance)
+        spread *= math.sqrt(corrected.hollow.above / form.equal_variance)
     statistic = (float(np.sum(((fit.values - value[fit.geometry.kept]) / fit.unit) ** 2)) - bias) / spread
     above = null.sf(statistic)
     return BetaRegion(

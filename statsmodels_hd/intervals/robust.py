@@ -7,7 +7,7 @@ Hadamard estimate of the variances (Cattaneo, Jansson and Newey 2018) removes it
 import hashlib
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
 
@@ -84,10 +84,17 @@ class Corrected:
     spread: Spread
     # Each unit's part of the variance of the hollow form.
     parts: FloatArray
+    # How many margins of (6) V₊ and V₋ have.
+    margins: tuple[float, float] = (1.0, 0.0)
 
     @classmethod
-    def of(cls, full: FullFit, root: FloatArray) -> "Corrected":
-        """Of ‖F'y‖² with F = Q @ root, where `root` has a row for each of the last columns of Q."""
+    def of_coefficients(cls, full: FullFit, root: FloatArray) -> "Corrected":
+        """Of ‖F'y‖² with F = Q @ root. The coefficients lean most on the rows that the residuals show least."""
+        return replace(cls._of_factor(full, root), margins=(2.0, 0.5))
+
+    @classmethod
+    def _of_factor(cls, full: FullFit, root: FloatArray) -> "Corrected":
+        """`root` has a row for each of the last columns of Q."""
         return cls._of(full, Units, [root], lambda units: FactorForm(units, root))
 
     @classmethod
@@ -95,7 +102,7 @@ class Corrected:
         """Of the sum of squares that the model fits, or that it fits `beyond` some controls."""
         whole = full.residualizer
         if not whole.factors or (beyond is not None and not isinstance(full.geometry, Projection)):
-            return cls.of(full, np.eye(whole.rank if beyond is None else len(full.scores)))
+            return cls._of_factor(full, np.eye(whole.rank if beyond is None else len(full.scores)))
         key = [np.array([beyond is None])]
         return cls._of(full, projection_units, key, lambda units: projection_form(units, beyond, full.design.y))
 
@@ -126,14 +133,9 @@ class Corrected:
 
     @cached_property
     def hollow(self) -> Guarded:
-        """V₊ and V₋ for an estimate that has a linear term too."""
-        return self.guarded(margins=1)
-
-    def guarded(self, margins: float) -> Guarded:
-        """The variance of ε'Cε with the floor (5), so many margins (6) above, and the allowance (7)."""
-        floor = self.form.equal_variance
-        variance = Guarded(above=with_margin(self.parts, floor, margins), below=with_margin(self.parts, floor, 0))
-        return self.allowing_for_bias(variance)
+        """V₊ and V₋, the variance of ε'Cε with the floor (5), the margin (6) and the allowance (7)."""
+        above, below = (with_margin(self.parts, self.form.equal_variance, count) for count in self.margins)
+        return self.allowing_for_bias(Guarded(above, below))
 
     def allowing_for_bias(self, variance: Guarded) -> Guarded:
         """Equation (7): the bias that rows of leverage near one may hide.

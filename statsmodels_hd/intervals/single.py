@@ -34,13 +34,14 @@ def coefficient_intervals(
         dependence, names = design.dependence, labels[known]
         dependence.checks.check_residuals(resid, full.residualizer, None, design.notes)
         weights = (root.T @ full.residualizer.basis.T).T
-        (variance,), (df,), method = dependence.variances(full.residualizer, weights, resid[None], names, design.notes)
+        found = dependence.variances(full.residualizer, weights, resid[None], names, design.notes)
+        (variance,), (df,), method, details = found
         assumptions = dependence.assumption
         _note_few_df(full, weights, df, names)
     else:
         options.check_cov_type(design)
         variance, df = np.sum(root**2, axis=0), np.full(len(known), float(full.df))
-        method, assumptions = "t", EQUAL_VARIANCE
+        method, assumptions, details = "t", EQUAL_VARIANCE, None
     figures, units = np.full((3, len(labels)), np.nan), full.scale * sizes
     figures[0, known], figures[1, known] = full.scores @ directions * units, np.sqrt(variance * full.variance) * units
     figures[2, known] = df
@@ -54,6 +55,7 @@ def coefficient_intervals(
         assumptions=assumptions,
         context=full.context(),
         notes=design.notes,
+        details=details or {},
         names=labels.tolist(),
         estimate=figures[0],
         sd=figures[1],

@@ -16,11 +16,14 @@ class Model(NamedTuple):
     never: tuple[str, ...] = ()
 
 
+# The kinds of dependence that fit a filter to the residuals of one response.
+_FILTERED = ("autoregressive", "spatial")
+
 LINEAR = Model("a linear model of one response", ("asymptotic", "exact", "permutation", "wild"))
-SEVERAL = Model("a fit of several responses", ("wild", "permutation"), never=("autoregressive",))
+SEVERAL = Model("a fit of several responses", ("wild", "permutation"), never=_FILTERED)
 GENERALIZED = Model("a generalized linear model", ("asymptotic", "wild"))
-MULTINOMIAL = Model("a multinomial model", ("wild",), never=("autoregressive",))
-COX = Model("a Cox model", ("wild",), never=("autoregressive",))
+MULTINOMIAL = Model("a multinomial model", ("wild",), never=_FILTERED)
+COX = Model("a Cox model", ("wild",), never=_FILTERED)
 INSTRUMENTAL = Model("an instrumental-variable fit", ())
 MODELS = (LINEAR, GENERALIZED, COX, MULTINOMIAL, SEVERAL)
 
@@ -30,6 +33,7 @@ KINDS = {
     "clustered": ("clusters", ""),
     "two-way": ("two-way clusters", ""),
     "autoregressive": ("a time series", "Test one response at a time, or cluster by long blocks of time."),
+    "spatial": ("spatial errors", "Test one response at a time, or cluster by large regions."),
     "other": (
         "this covariance",
         "Refit with cov_type='cluster', and the panel's units and periods as two columns of groups.",
@@ -48,16 +52,17 @@ class Methods(NamedTuple):
     harm: str = "may cover too rarely"
 
 
+_MODELLED = ("independent", "clustered", "two-way", *_FILTERED)
 TABLE = (
     Methods(
         ("hd_global_test", "hd_column_test", "hd_set_test", "hd_sequential_test"),
         MODELS,
-        ("independent", "clustered", "two-way", "autoregressive"),
+        _MODELLED,
         noun="test",
         harm="its p-value may be far too small",
     ),
     Methods(("iv_ci",), (LINEAR, INSTRUMENTAL), ("independent", "clustered")),
-    Methods(("coef_ci",), (LINEAR, GENERALIZED, COX), ("independent", "clustered", "two-way", "autoregressive")),
+    Methods(("coef_ci",), (LINEAR, GENERALIZED, COX), _MODELLED),
     Methods(
         ("fve_ci", "snr_ci", "signal_strength_ci", "error_variance_ci", "norm_beta_ci", "beta_region"),
         (LINEAR,),

@@ -158,7 +158,7 @@ class Design:
         """
         whitener, dependence = self.dependence.whitener(self.null_resid, self.controls, self.notes)
         if whitener is None:
-            return self
+            return self if dependence is self.dependence else replace(self, dependence=dependence)
         found = self._on_shocks(whitener, as_estimated) if isinstance(whitener, Filter) else self.filtered(whitener)
         return replace(found, dependence=dependence)
 

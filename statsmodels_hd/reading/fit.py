@@ -242,7 +242,7 @@ class Fit:
         """The call's own `dependence`, before that of the fit is read."""
         if declared is not None and not isinstance(declared, Declared):
             raise TypeError(
-                f"dependence must be statsmodels_hd.Clustered(groups) or statsmodels_hd.TimeSeries(), not {declared!r}."
+                f"dependence must be statsmodels_hd.Clustered(groups), TimeSeries() or Spatial(...), not {declared!r}."
             )
         self._declared = declared
 
