@@ -27,6 +27,8 @@ from .models import absorbed as _absorbed  # noqa: F401  It makes itself known t
 from .models import weighted as _weighted  # noqa: F401  So does this.
 from .models.gls import GLS, gls
 from .models.ols import OLS, ols
+from .models.poisson import Poisson, poisson
+from .models.poisson_results import PoissonResults
 from .models.results import HDOLSResults
 from .reading.declared import Clustered, Spatial, TimeSeries
 from .results.base import HDResult
@@ -58,6 +60,8 @@ __all__ = [
     "HDWarning",
     "IVResult",
     "MemoryLimitError",
+    "Poisson",
+    "PoissonResults",
     "SequentialResult",
     "SideBySide",
     "Spatial",
@@ -86,6 +90,7 @@ __all__ = [
     "norm_beta_ci",
     "ols",
     "plots",
+    "poisson",
     "power",
     "set_memory_limit",
     "signal_strength_ci",

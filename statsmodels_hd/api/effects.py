@@ -5,19 +5,21 @@ from typing import Any
 from ..adjusted.intervals import METHODS as ADJUSTMENTS
 from ..adjusted.intervals import adjusted_intervals
 from ..instruments.confidence_set import METHODS, confidence_set
+from ..intervals import last_step
 from ..intervals.options import IntervalOptions
 from ..intervals.score import score_intervals
-from ..intervals.single import coefficient_intervals
+from ..intervals.single import Estimates, coefficient_intervals
 from ..question.applicability import LINEAR
 from ..reading.adjusted import check_adjustable, read_adjusted
-from ..reading.contrasts import candidates_of, combinations_of, one_at_a_time, read_contrasts
+from ..reading.contrasts import Contrasts, candidates_of, combinations_of, one_at_a_time, read_contrasts
 from ..reading.declared import Declared
 from ..reading.instruments import read_instrumented
 from ..reading.request import Request
 from ..results.coefficients import CoefficientsResult
 from ..results.instruments import IVResult
+from ..results.score_intervals import ScoreIntervalsResult
 from ..shared.arguments import check_alpha, check_choice, check_coefficients, check_draws, check_number, check_rng
-from ..shared.types import BlockLike, CoefficientsLike, Fitted, Seed, Selection
+from ..shared.types import BlockLike, CoefficientsLike, Fitted, FloatArray, Seed, Selection
 from .docstrings import INTERVALS
 from .entry import method_of_fits
 
@@ -43,7 +45,8 @@ def coef_ci(
     is unbiased under any variances and any number of controls. For a clustered fit it is CR2, and with
     ``cov_type="HAC"`` it comes from a fitted autoregression. Each has its own degrees of freedom. After a generalized
     linear or a Cox model the interval inverts the robust score test, and ``summary_frame(exponentiate=True)`` gives
-    odds, rate or hazard ratios.
+    odds, rate or hazard ratios. After a Poisson fit of many parameters, and under spatial dependence, it is that of the
+    fit's last least-squares step, unless the coefficient rests on few events.
 
     Parameters
     ----------
@@ -82,7 +85,7 @@ def coef_ci(
         return adjusted_intervals(read_adjusted(request, design, adjust), method, values, alpha)
     if r_matrix is None and linear:
         design = request.design_for(terms, controls)
-        return coefficient_intervals(design, options, check_coefficients(value, design.names, "value"))
+        return coefficient_intervals(Estimates.of(design), options, check_coefficients(value, design.names, "value"))
     if r_matrix is None:
         contrasts = one_at_a_time(request, terms, controls)
     else:
@@ -90,11 +93,40 @@ def coef_ci(
     values = contrasts.values + check_coefficients(value, contrasts.labels, "value")
     if linear:
         design, matrix = combinations_of(request, contrasts)
-        return coefficient_intervals(design, options, values, (contrasts.labels, matrix))
+        return coefficient_intervals(Estimates.of(design, (contrasts.labels, matrix)), options, values)
+    return _after_nonlinear(request, contrasts, values, options, singly=r_matrix is None)
+
+
+def _after_nonlinear(
+    request: Request, contrasts: Contrasts, values: FloatArray, options: IntervalOptions, singly: bool
+) -> CoefficientsResult:
+    """By the fit's last step where that is the better, and otherwise by the score test."""
     estimates = contrasts.matrix @ request.fit.estimates
-    return score_intervals(
-        list(candidates_of(request, contrasts, r_matrix is None)), contrasts.labels, estimates, values, alpha
-    )
+
+    def by_score(rows: Any) -> ScoreIntervalsResult:
+        candidates = list(candidates_of(request, contrasts.take(rows), lenient=singly))
+        return score_intervals(candidates, contrasts.labels[rows], estimates[rows], values[rows], options.alpha)
+
+    if (step := _last_step(request, contrasts, singly)) is None:
+        return by_score(slice(None))
+    steps, rough = last_step.last_step_intervals(step, estimates, options, values)
+    if rough.all():
+        return by_score(rough)
+    return last_step.joined(steps, by_score(rough), rough) if rough.any() else steps
+
+
+def _last_step(request: Request, contrasts: Contrasts, singly: bool) -> Estimates | None:
+    """After a Poisson fit of many parameters, and where the dependence has no test to invert."""
+    fit = request.fit
+    most = len(fit.names) + sum(len(factor.levels) for factor in fit.factors.values())
+    needed = not fit.dependence.tests_estimates
+    if not (needed or (fit.is_poisson and most >= last_step.MANY_PARAMETERS)):
+        return None
+    design, matrix = combinations_of(request, contrasts, at_estimates=True)
+    if singly:
+        design = design.take(matrix.argmax(axis=1))
+    step = Estimates.of(design, None if singly else (contrasts.labels, matrix))
+    return step if needed or step.full.residualizer.rank >= last_step.MANY_PARAMETERS else None
 
 
 @method_of_fits()

@@ -26,8 +26,9 @@ class Factor(NamedTuple):
 
     def take(self, rows: IntArray) -> "Factor":
         """On some of the rows, without the levels that they lack."""
-        used, codes = np.unique(self.codes[rows], return_inverse=True)
-        return Factor(codes, self.levels[used])
+        codes = self.codes[rows]
+        used = np.bincount(codes, minlength=len(self.levels)) > 0
+        return Factor((np.cumsum(used) - 1)[codes], self.levels[used])
 
 
 def combinations(frame: pd.DataFrame) -> pd.Series:

@@ -31,7 +31,7 @@ def residualizer_of(
     if effects is None:
         return Residualizer.from_columns(columns, level, errors)
     absorbed = AbsorbedResidualizer.of(effects, columns, errors)
-    return absorbed.dense() if effects.nobs * effects.design.shape[1] <= DENSE_FLOATS else absorbed
+    return absorbed.dense() if effects.nobs * effects.width <= DENSE_FLOATS else absorbed
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +62,11 @@ class AbsorbedResidualizer(Residualizer):
 
     def weighted_fit(self, weights: FloatArray, scores: FloatArray) -> FloatArray:
         root = np.sqrt(weights)
-        working = scores / root
-        return (working - self.weighted(root).remove(working)) / root
+        columns = np.column_stack([self.beyond_effects * root[:, None], scores / root])
+        left = Effects(self.effects.factors, self.effects.root * root).remove(columns)
+        products = left.T @ left
+        slopes = np.linalg.lstsq(products[:-1, :-1], products[:-1, -1], rcond=1e-15)[0]
+        return (columns[:, -1] - left @ np.append(-slopes, 1.0)) / root
 
     def on_rows(self, rows: IntArray) -> Residualizer:
         codes = [np.unique(factor[rows], return_inverse=True)[1] for factor in self.effects.factors]
@@ -72,7 +75,7 @@ class AbsorbedResidualizer(Residualizer):
 
     def dense(self) -> Residualizer:
         require(
-            5 * self.nobs * (self.effects.design.shape[1] + self.basis.shape[1]),
+            5 * self.nobs * (self.effects.width + self.basis.shape[1]),
             f"A dense basis of {self.rank} effects on {self.nobs} rows, which this method works from,",
             "Use a part of the panel. With independent or clustered errors, hd_global_test() and coef_ci() need none.",
         )
@@ -117,6 +120,11 @@ class AbsorbedResidualizer(Residualizer):
 
     def remove(self, vectors: FloatArray) -> FloatArray:
         return super().remove(self.effects.remove(np.atleast_2d(vectors).T).T.reshape(vectors.shape))
+
+    def fitted_variances(self, variances: FloatArray) -> FloatArray:
+        """Each row's leverage times the variance of its level of the largest factor. That is exact for one factor."""
+        groups, shares = self.effects.groups, self.effects.own_leverage
+        return (1 - self.diagonal) * np.bincount(groups, shares * variances)[groups]
 
     def sandwich(self, matrix: FloatArray) -> FloatArray:
         return self.remove(self.remove(matrix).T)

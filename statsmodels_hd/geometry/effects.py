@@ -4,7 +4,7 @@ The largest factor is removed by its group means. What that leaves of the rest, 
 which is inverted if it is small enough, and otherwise solved by conjugate gradients.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -18,10 +18,14 @@ from ..shared.messages import NotApplicableError
 from ..shared.progress import Progress
 from ..shared.types import FloatArray, IntArray
 from .block_diagonal import BlockDiagonal
+from .rank import column_norms, reciprocal
 
 MOST_INVERTED = 4000
 PROBES = 200
 _ALIASED = 1e-10
+# S is put off if it has at least so many rows, for at most so many vectors and steps. That halves the fit of a million
+# rows (the benchmark `absorbed`), and wastes those steps once where the levels are poorly connected.
+_FEWEST_PUT_OFF, _MOST_PUT_OFF, _FEW_STEPS = 200, 4, 20
 _BATCH_FLOATS = 2**22
 
 
@@ -38,10 +42,24 @@ def rows_by_level(codes: IntArray) -> IntArray:
 
 
 def connected_sets(first: IntArray, second: IntArray) -> IntArray:
-    """A label for each row. Rows that share a level of either factor have the same."""
-    count = first.max() + second.max() + 2
-    links = sparse.csr_array((np.ones(len(first)), (first, second + first.max() + 1)), (count, count))
-    return csgraph.connected_components(links, directed=False)[1][first]
+    """A label for each row. Rows that share a level of either factor have the same.
+
+    Each row links its level of the second factor to one that its level of the first meets. A sample of those links
+    settles nearly all, and then only the rest are looked at.
+    """
+    anchors = np.zeros(first.max() + 1, dtype=int)
+    anchors[first] = second
+    ends, labels = np.array([anchors[first], second]), np.arange(second.max() + 1)
+    for stride in (max(len(first) // (10 * len(labels)), 1), 1):
+        left, right = labels[ends[:, ::stride]]
+        apart = left != right
+        links = sparse.csr_array((np.ones(apart.sum()), (left[apart], right[apart])), (len(labels), len(labels)))
+        labels = csgraph.connected_components(links, directed=False)[1][labels]
+    return labels[second]
+
+
+def count_connected(first: IntArray, second: IntArray) -> int:
+    return int(np.count_nonzero(np.bincount(connected_sets(first, second))))
 
 
 class Effects:
@@ -57,79 +75,115 @@ class Effects:
         parts = [dummies(codes, root) for codes in self.factors]
         columns = np.empty((self.nobs, 0)) if columns is None else columns
         # Centring saves digits, and would fill the dummies among the columns.
-        centres = columns.mean(axis=0) * (np.count_nonzero(columns, axis=0) > self.nobs / 2)
+        centres = columns.mean(axis=0) * (np.count_nonzero(columns, axis=0) > self.nobs / 2) if columns.size else 0.0
         parts.append(sparse.csr_array((columns - centres) * root[:, None]))
         edges = np.cumsum([0, *(part.shape[1] for part in parts)])
         # The positions of each factor's coefficients, in the order given, and last those of the columns.
         self.spans = [np.arange(edges[at], edges[at + 1]) for at in (*np.argsort(order), len(order))]
-        self.rest = sparse.hstack(parts[1:], format="csr")
-        self.design = sparse.hstack([parts[0], self.rest], format="csr")
+        self.width = int(edges[-1])
+        others = [part for part in parts[1:] if part.shape[1]] or parts[-1:]
+        self.first, self.rest = parts[0], sparse.hstack(others, format="csr") if others[1:] else others[0]
         self.totals = np.bincount(self.groups, root**2)
-        sums = sparse.csr_array(parts[0].T @ self.rest)
-        self.means = sparse.csr_array(sparse.diags_array(1 / self.totals) @ sums)
+        self.exact = self.rest.shape[1] <= MOST_INVERTED
+
+    @cached_property
+    def design(self) -> sparse.csr_array:
+        return sparse.hstack([self.first, self.rest], format="csr")
+
+    @cached_property
+    def _sums(self) -> sparse.coo_array:
+        """The rest, summed within the levels of the largest factor. Entries of one place are not yet added up."""
+        lengths = np.diff(self.rest.indptr)
+        places = self.first.indices.repeat(lengths), self.rest.indices
+        return sparse.coo_array(
+            (self.rest.data * self.root.repeat(lengths), places), (len(self.totals), self.rest.shape[1])
+        )
+
+    @cached_property
+    def means(self) -> sparse.csr_array:
+        means = self._sums.tocsr()
+        means.data /= self.totals.repeat(np.diff(means.indptr))
+        return means
+
+    @cached_property
+    def _schur(self) -> tuple[sparse.csr_array, FloatArray]:
+        """S with a diagonal of ones, and the scales that make it so, which are zero for what is aliased."""
         gram = self.rest.T @ self.rest
-        schur = gram - sums.T @ self.means
+        schur = sparse.csr_array(gram - (sparse.diags_array(self.totals) @ self.means).T @ self.means)
         varying = schur.diagonal() > _ALIASED * gram.diagonal()
-        self._scales = varying / np.sqrt(np.where(varying, schur.diagonal(), 1.0))
-        self._schur = schur = sparse.csr_array(schur)
-        schur.data *= self._scales[schur.indices] * self._scales.repeat(np.diff(schur.indptr))
-        self.exact = len(varying) <= MOST_INVERTED
+        scales = varying / np.sqrt(np.where(varying, schur.diagonal(), 1.0))
+        schur.data *= scales[schur.indices] * scales.repeat(np.diff(schur.indptr))
+        return schur, scales
 
     @cached_property
     def _inverse(self) -> tuple[FloatArray, int]:
         """A generalized inverse of S, and its rank."""
-        size = len(self._scales)
+        size = self.rest.shape[1]
         require(6 * size**2, f"Inverting the equations of {size} effects", "Absorb fewer factors.")
-        inverse = np.zeros((size, size))
-        if not self._scales.any():
+        (schur, scales), inverse = self._schur, np.zeros((size, size))
+        if not scales.any():
             return inverse, 0
-        factor, pivots, rank, _ = lapack.dpstrf(self._schur.toarray(), tol=_ALIASED, overwrite_a=True)
+        factor, pivots, rank, _ = lapack.dpstrf(schur.toarray(), tol=_ALIASED, overwrite_a=True)
         upper = np.triu(lapack.dpotri(factor[:rank, :rank])[0])
         inverse[np.ix_(pivots[:rank] - 1, pivots[:rank] - 1)] = upper + np.triu(upper, 1).T
-        return inverse * self._scales * self._scales[:, None], rank
+        return inverse * scales * scales[:, None], rank
 
     @cached_property
     def rank(self) -> int:
         """Without the inverse, only the ties of each factor to the largest are counted, which is exact for two."""
-        if self.exact:
+        if self.exact and (len(self.factors) > 2 or len(self.spans[-1])):
             return len(self.totals) + self._inverse[1]
-        return self.design.shape[1] - sum(len(np.unique(connected_sets(self.groups, f))) for f in self.factors[1:])
+        return self.width - sum(count_connected(self.groups, codes) for codes in self.factors[1:])
 
     def solve(self, sums: FloatArray, norms: FloatArray | float = 0.0) -> FloatArray:
         """Coefficients b with X'Xb = sums. `norms` are those of the vectors that were summed, if there were any."""
         first, others = np.vsplit(sums, [len(self.totals)])
-        reduced = others - self.means.T @ first
-        if self.exact:
-            rest = self._inverse[0] @ reduced
-        else:
-            rest = self._iterate(reduced, np.maximum(np.linalg.norm(self._scales[:, None] * others, axis=0), norms))
-        return np.vstack([first / self.totals[:, None] - self.means @ rest, rest])
+        first = first / self.totals[:, None]
+        if (rest := self._without_schur(first, others, norms)) is not None:
+            return np.vstack([first - _each(self._sums, rest) / self.totals[:, None], rest])
+        reduced = others - self.means.T @ (first * self.totals[:, None])
+        rest = self._inverse[0] @ reduced if self.exact else self._with_schur(reduced, others, norms)
+        return np.vstack([first - self.means @ rest, rest])
 
-    def _iterate(self, reduced: FloatArray, before: FloatArray) -> FloatArray:
-        scaled = reduced * self._scales[:, None]
-        # The equations are singular, so what is only rounding error in the sums must not be solved for.
-        sizes = np.maximum(np.linalg.norm(scaled, axis=0), 1e-3 * before).clip(1e-300)
-        product = LinearOperator((scaled.size,) * 2, lambda x: self._schur @ x.reshape(scaled.shape), dtype=float)
-        solution, failed = cg(product, (scaled / sizes).ravel(), rtol=0, atol=1e-9, maxiter=10 * len(scaled))
-        if failed:
+    def _without_schur(self, means: FloatArray, others: FloatArray, norms: FloatArray | float) -> FloatArray | None:
+        """Well-connected levels need a few passes over the rows, which for a few vectors cost less than forming S."""
+        if "_schur" in vars(self) or len(others) < _FEWEST_PUT_OFF or others.shape[1] > _MOST_PUT_OFF:
+            return None
+        sums, squares = self._sums, np.bincount(self.rest.indices, self.rest.data**2, len(others))
+        scales, diagonal = reciprocal(np.sqrt(squares)), self.rest.nnz == self.nobs and not len(self.spans[-1])
+
+        def product(x: FloatArray) -> FloatArray:
+            x = x * scales[:, None]
+            own = squares[:, None] * x if diagonal else self.rest.T @ (self.rest @ x)
+            return (own - _each(sums.T, _each(sums, x) / self.totals[:, None])) * scales[:, None]
+
+        return _iterate(product, scales, others - _each(sums.T, means), others, norms, 1e-11, _FEW_STEPS)
+
+    def _with_schur(self, reduced: FloatArray, others: FloatArray, norms: FloatArray | float) -> FloatArray:
+        schur, scales = self._schur
+        solution = _iterate(schur.dot, scales, reduced, others, norms, 1e-9, 10 * len(scales))
+        if solution is None:
             raise NotApplicableError(
                 "The equations of the effects did not converge, as happens when very few rows link the levels. Keep "
                 "the well-connected part with statsmodels_hd.leave_out_sample()."
             )
-        return solution.reshape(scaled.shape) * sizes * self._scales[:, None]
+        return solution
 
     def coefficients(self, vectors: FloatArray) -> FloatArray:
-        return self.solve(
-            self.design.T @ vectors, 0.0 if self.exact else np.sqrt(np.einsum("ij,ij->j", vectors, vectors))
-        )
+        vectors = np.ascontiguousarray(vectors)
+        norms = 0.0 if "_inverse" in vars(self) else column_norms(vectors)
+        return self.solve(np.vstack([self.first.T @ vectors, self.rest.T @ vectors]), norms)
 
     def remove(self, vectors: FloatArray) -> FloatArray:
-        fitted = self.design @ self.coefficients(vectors)
+        first, rest = np.vsplit(self.coefficients(vectors), [len(self.totals)])
+        fitted = self.first @ first
+        if len(rest):
+            fitted += self.rest @ rest
         return np.subtract(vectors, fitted, out=fitted)
 
     def null_probe(self) -> tuple[FloatArray, FloatArray]:
         """Seeded coefficients, and their part that the fitted values do not show: a generic null vector."""
-        coefficients = np.random.default_rng(0).normal(size=(self.design.shape[1], 1))
+        coefficients = np.random.default_rng(0).normal(size=(self.width, 1))
         coefficients /= np.sqrt((self.design**2).sum(axis=0)).clip(1e-300)[:, None]
         return coefficients, self.coefficients(self.design @ coefficients) - coefficients
 
@@ -225,6 +279,30 @@ class Effects:
                 values[form, pairs] += _bilinear(rests[0], middle, rests[1]) + self.root[left] * (mixed + both)
             bar.advance(len(pairs))
         return values
+
+
+def _each(matrix: sparse.coo_array, columns: FloatArray) -> FloatArray:
+    """The product, a column at a time, which scipy does without sorting the entries."""
+    return np.column_stack([np.atleast_1d(matrix @ column) for column in columns.T])
+
+
+def _iterate(
+    product: Callable[[FloatArray], FloatArray],
+    scales: FloatArray,
+    reduced: FloatArray,
+    others: FloatArray,
+    norms: FloatArray | float,
+    tolerance: float,
+    steps: int,
+) -> FloatArray | None:
+    """Conjugate gradients on Sb = reduced, where `product` applies S between its `scales`, or None if they fail."""
+    scaled = reduced * scales[:, None]
+    # The equations are singular, so what is only rounding error in the sums must not be solved for.
+    before = np.maximum(column_norms(scales[:, None] * others), norms)
+    sizes = np.maximum(column_norms(scaled), 1e-3 * before).clip(1e-300)
+    operator = LinearOperator((scaled.size,) * 2, lambda x: product(x.reshape(scaled.shape)), dtype=float)
+    solution, failed = cg(operator, (scaled / sizes).ravel(), rtol=0, atol=tolerance, maxiter=steps)
+    return None if failed else solution.reshape(scaled.shape) * sizes * scales[:, None]
 
 
 def _products(rows: sparse.csr_array, dense: FloatArray, which: IntArray) -> FloatArray:

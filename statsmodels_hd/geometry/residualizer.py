@@ -15,7 +15,7 @@ from scipy import sparse
 from ..shared.memory import batches, require
 from ..shared.types import EPS, BoolArray, FloatArray, IntArray
 from .block_diagonal import BlockDiagonal
-from .rank import CONSTANT, column_norms, norm, numerical_rank_mask, precision_of, thin_svd
+from .rank import CONSTANT, column_norms, norm, numerical_rank_mask, precision_of, row_products, thin_svd
 
 # Pairs of rows are summed only where both leverages exceed this. What the others add to ΣM⁴ is below 2Σh² over
 # those rows, which is under a thousandth of the total.
@@ -138,6 +138,10 @@ class Residualizer:
         """M applied to one vector, or to each row of a matrix."""
         fitted = np.dot(vectors @ self.basis, self.basis.T)
         return np.subtract(vectors, fitted, out=fitted)
+
+    def fitted_variances(self, variances: FloatArray) -> FloatArray:
+        """Those of the fitted values, for independent errors of these variances."""
+        return row_products(self.basis @ ((self.basis.T * variances) @ self.basis), self.basis)
 
     def sandwich(self, matrix: FloatArray) -> FloatArray:
         """MAM for a symmetric A, which may be overwritten."""

@@ -1,5 +1,9 @@
 """Each coefficient by itself, given all the others: least squares, with the variance from the `Dependence`."""
 
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
+
 import numpy as np
 import pandas as pd
 
@@ -14,35 +18,56 @@ from .options import EQUAL_VARIANCE, IntervalOptions
 
 _FEW_DF = 10
 
+Combinations: TypeAlias = tuple[pd.Index, FloatArray] | None
 
-def coefficient_intervals(
-    design: Design, options: IntervalOptions, value: FloatArray, combinations: tuple[pd.Index, FloatArray] | None = None
-) -> CoefficientsResult:
-    """Of the block's coefficients, or of some `combinations` of them: labels, and a row of weights for each."""
-    if combinations is not None and not design.decompose().ncols:
-        raise not_estimable(combinations[0])
-    geometry = design.geometry()
-    way_out = (
-        "Least squares then identifies no coefficient. Fit the treatment and the few controls that must be exact, and "
-        "pass the others as adjust=."
-    )
-    full = FullFit.of(design, "coef_ci", way_out, geometry=geometry)
-    labels = design.names if combinations is None else combinations[0]
-    known, directions, sizes = _combined(geometry, *combinations) if combinations else _identified(design, geometry)
-    root, resid = np.pad(directions, ((design.controls.basis.shape[1], 0), (0, 0))), full.resid / np.sqrt(full.variance)
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """Those at the positions `known` among the labels are scores @ directions, times their `sizes`."""
+
+    full: FullFit
+    labels: pd.Index
+    known: IntArray
+    directions: FloatArray
+    sizes: FloatArray
+
+    @classmethod
+    def of(cls, design: Design, combinations: Combinations = None) -> "Estimates":
+        """Of the block's coefficients, or of some `combinations` of them: labels, and a row of weights for each."""
+        if combinations is not None and not design.decompose().ncols:
+            raise not_estimable(combinations[0])
+        geometry = design.geometry()
+        way_out = (
+            "Least squares then identifies no coefficient. Fit the treatment and the few controls that must be exact, "
+            "and pass the others as adjust=."
+        )
+        full = FullFit.of(design, "coef_ci", way_out, geometry=geometry)
+        if combinations is None:
+            return cls(full, design.names, *_identified(design, geometry))
+        return cls(full, combinations[0], *_combined(geometry, *combinations))
+
+    @cached_property
+    def weights(self) -> FloatArray:
+        """A column for each, with the weight of each row's response."""
+        return (self.directions.T @ self.full.residualizer.basis[:, -len(self.directions) :].T).T
+
+
+def coefficient_intervals(estimates: Estimates, options: IntervalOptions, value: FloatArray) -> CoefficientsResult:
+    full, labels, known, directions = estimates.full, estimates.labels, estimates.known, estimates.directions
+    design, resid = full.design, full.resid / np.sqrt(full.variance)
     if options.robust:
         dependence, names = design.dependence, labels[known]
         dependence.checks.check_residuals(resid, full.residualizer, None, design.notes)
-        weights = (root.T @ full.residualizer.basis.T).T
+        weights = estimates.weights
         found = dependence.variances(full.residualizer, weights, resid[None], names, design.notes)
         (variance,), (df,), method, details = found
         assumptions = dependence.assumption
         _note_few_df(full, weights, df, names)
     else:
         options.check_cov_type(design)
-        variance, df = np.sum(root**2, axis=0), np.full(len(known), float(full.df))
+        variance, df = np.sum(directions**2, axis=0), np.full(len(known), float(full.df))
         method, assumptions, details = "t", EQUAL_VARIANCE, None
-    figures, units = np.full((3, len(labels)), np.nan), full.scale * sizes
+    figures, units = np.full((3, len(labels)), np.nan), full.scale * estimates.sizes
     figures[0, known], figures[1, known] = full.scores @ directions * units, np.sqrt(variance * full.variance) * units
     figures[2, known] = df
     return CoefficientsResult(

@@ -12,23 +12,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..data.frames import Labels
 from ..data.labels import Factor, largest_first
-from ..data.numeric import numeric_pair, require_unique
-from ..data.rows import Rows, read_variables, read_weights
 from ..geometry.absorbed import AbsorbedResidualizer
 from ..geometry.block import Block, UnusableColumnError
 from ..geometry.choice import geometry_of
 from ..geometry.effects import Effects
 from ..geometry.spectrum import Coefficients, Geometry
 from ..reading.absorbed import AbsorbedFit, describe_factors
-from ..shared.memory import require
-from ..shared.messages import listing, plural, warn
+from ..shared.messages import listing, warn
 from ..shared.types import FloatArray, Table
 from .absorbed_results import AbsorbedResults, unavailable
 from .arguments import fit_options
 from .ols import OLS
 from .results import HDOLSResultsWrapper
+from .rows_used import RowsUsed
 
 
 class Solver(NamedTuple):
@@ -66,43 +63,19 @@ class AbsorbedOLS(OLS):
         **kwargs: Any,
     ) -> None:
         self._checked(kwargs)
-        y, x, labelled = _as_pandas(*numeric_pair(endog, exog))
-        require(
-            len(x) * (6 * x.shape[1] + 25),
-            f"An absorbed fit of {len(x)} x {x.shape[1]} numbers",
-            "Use fewer rows or columns.",
-        )
-        rows = Rows.of_inputs((endog, exog), (y, x) if labelled else (y.to_numpy(),))
-        labels = _read_factors(absorb, rows)
-        given = np.ones(len(y)) if weights is None else read_weights(weights, rows)
-        unlabelled = labels.isna().any(axis=1).to_numpy()
-        gaps = np.isnan(y.to_numpy() + given) | np.isnan(x.to_numpy()).any(axis=1)
-        if (gaps.any() and missing != "drop") or (unlabelled.any() and missing == "raise"):
-            faulty = y.index[gaps | unlabelled]
-            raise ValueError(f"There are missing values in the rows {listing(faulty)}. missing='drop' drops them.")
-        kept = ~(gaps | unlabelled | (given == 0))
-        if not kept.all():
-            y, x, labels = y[kept], x[kept], labels[kept]
-        if len(y) < 2 or np.isinf(x.to_numpy()).any() or np.isinf(y).any():
-            raise ValueError("The fit needs finite values, and at least two rows with labels and a positive weight.")
+        used = RowsUsed.of(endog, exog, missing, absorb, weights)
         # Plain tuples, since they are stored with the fit.
-        self.factors = {name: tuple(Factor.of(column)) for name, column in labels.items()}
-        self.weights, self.weighted = given[kept], weights is not None
-        self.notes = self._report(int(unlabelled.sum()), int(np.sum(given == 0)))
-        x = x.loc[:, self._solve(x)]
-        super().__init__(*((y, x) if labelled else (y.to_numpy(), x.to_numpy())), hasconst=False)
-        self.weights, self.data.xnames, self.data.numbered = given[kept], list(x.columns), rows.labels is not Labels.OWN
-        self.data.missing_row_idx = np.flatnonzero(~kept).tolist()
-        self.k_constant = 1
+        self.factors = {name: tuple(factor) for name, factor in used.factors.items()}
+        self.weights, self.weighted = used.weights, weights is not None
+        self.notes = self._report(used)
+        y, x = used.y, used.x.loc[:, self._solve(used.x)]
+        super().__init__(*((y, x) if used.labelled else (y.to_numpy(), x.to_numpy())), hasconst=False)
+        used.describe(self.data, x.columns)
+        self.weights, self.k_constant = used.weights, 1
 
-    def _report(self, unlabelled: int, weightless: int) -> list[str]:
-        notes, names = (
-            describe_factors({name: Factor(*each) for name, each in self.factors.items()}),
-            list(self.factors),
-        )
-        notes += [f"Left out {plural(unlabelled, 'row')} without a label for {listing(names)}."] * bool(unlabelled)
-        notes += [f"Left out {plural(weightless, 'row')} of weight zero."] * bool(weightless)
-        if len(names) > 2 and not self.effects().exact:
+    def _report(self, used: RowsUsed) -> list[str]:
+        notes = describe_factors(used.factors) + used.notes
+        if len(used.factors) > 2 and not self.effects().exact:
             notes.append("With three factors of this size, the residual degrees of freedom may be a little too few.")
         return notes
 
@@ -195,28 +168,3 @@ class AbsorbedOLS(OLS):
 
 
 OLS.with_effects = AbsorbedOLS
-
-
-def _read_factors(absorb: Any, rows: Rows) -> pd.DataFrame:
-    labels = read_variables(absorb, rows, "absorb")
-    names = [
-        f"factor{at + 1}" if isinstance(name, int) and name == at else name
-        for at, name in enumerate(labels.columns.tolist())
-    ]
-    require_unique(pd.Index(names, tupleize_cols=False), "absorb")
-    return labels.set_axis(pd.Index(names, tupleize_cols=False), axis=1)
-
-
-def _as_pandas(endog: Any, exog: Any) -> tuple[pd.Series, pd.DataFrame, bool]:
-    """A response and its regressors with one index and statsmodels' names, and whether either had labels."""
-    indexes = [data.index for data in (endog, exog) if isinstance(data, pd.Series | pd.DataFrame)]
-    if indexes and not indexes[0].equals(indexes[-1]):
-        raise ValueError("The indexes of endog and exog are not aligned.")
-    y = pd.DataFrame(endog, dtype=float).rename(columns={0: "y"})
-    if y.shape[1] != 1:
-        raise ValueError(f"The fit has {y.shape[1]} responses. Fit one response at a time.")
-    x = pd.DataFrame(np.empty((len(y), 0)) if exog is None else exog, dtype=float)
-    if not isinstance(exog, pd.Series | pd.DataFrame):
-        x.columns = [f"x{at + 1}" for at in x.columns]
-    index = indexes[0] if indexes else y.index
-    return y.iloc[:, 0].set_axis(index), x.set_axis(index), bool(indexes)

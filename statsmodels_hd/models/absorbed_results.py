@@ -1,6 +1,7 @@
 """The results of a fit with absorbed effects. What they inherit is right for the fit with dummies, or is refused."""
 
 import copy
+from collections.abc import Hashable
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +16,7 @@ from ..geometry.rank import column_norms
 from ..results.tables import Report, Table
 from ..shared.messages import listing, warn
 from ..shared.types import BoolArray, FloatArray
+from .fixed_effects import fixed_effects
 from .results import HDOLSResults
 
 
@@ -210,8 +212,19 @@ class AbsorbedResults(HDOLSResults):
     def predict(self, exog: Any = None, transform: bool = True, *args: Any, **kwargs: Any) -> FloatArray:
         """The fitted values. New rows are refused."""
         if exog is not None:
-            raise ValueError("A fit with absorbed effects keeps no effects to predict new rows from. See fittedvalues.")
+            raise ValueError("A fit with absorbed effects predicts no new rows. See fittedvalues and fixed_effects().")
         return self.fittedvalues
+
+    def fixed_effects(self) -> dict[Hashable, pd.Series]:
+        """The absorbed effects: for each factor, a Series with an entry for each level.
+
+        The first factor's effects hold the intercept. Each other factor's first level is zero, in each connected set.
+        The effects of small groups are noisy; `variance_components` corrects their variances for that.
+        """
+        if self._aliased is not None:
+            warn("Some regressors are aliased with the effects, so the effects shown are one solution of many.")
+        factors = {name: Factor(*each) for name, each in self.model.factors.items()}
+        return fixed_effects(factors, self.fittedvalues - self.model.exog @ vars(self)["params"])
 
     get_prediction = unavailable("Standard errors of predictions", "See fittedvalues.")
     get_influence = outlier_test = unavailable("Measures of influence", "Fit the dummies with smf.ols for those.")

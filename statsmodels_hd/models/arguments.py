@@ -11,7 +11,7 @@ _COVARIANCE = "Pass it to the fit, as in .fit(cov_type='cluster', cov_kwds={'gro
 _OF_OTHER_MODELS = {
     "family": _NONLINEAR,
     "link": _NONLINEAR,
-    "exposure": _NONLINEAR,
+    "exposure": "This is a linear model. Use statsmodels_hd.poisson.",
     "offset": "Take it off the response, as in 'I(y - offset) ~ x'.",
     "kinship": "Use statsmodels_hd.gls or statsmodels_hd.GLS.",
     "sigma": "Use statsmodels_hd.GLS.",

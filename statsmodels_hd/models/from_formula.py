@@ -1,7 +1,7 @@
 """Making a model from a formula of any length."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,9 @@ class IndexMismatchError(PatsyError, ValueError):
 class FromFormula:
     """For a subclass of a statsmodels model."""
 
+    # The arguments that have a value for each row, and may name columns of the data.
+    _by_row: ClassVar[tuple[str, ...]] = ("absorb", "weights")
+
     @classmethod
     def from_formula(
         cls, formula: str, data: Table, subset: Any = None, drop_cols: Any = None, *args: Any, **kwargs: Any
@@ -40,7 +43,7 @@ class FromFormula:
             variables = variables.take(counted.loc[subset][_POSITION].to_numpy())
         frame, taken, numbered = variables.frame, [], labels_of(data) is not Labels.OWN
         rows = Rows.of_frame(frame, Labels.NUMBERS if numbered else Labels.OWN)
-        for name in ("absorb", "weights"):
+        for name in cls._by_row:
             if (given := kwargs.get(name)) is not None:
                 kwargs[name] = read_variables(given, rows, name)
                 taken += list(kwargs[name].columns) * are_names(given, rows)
@@ -74,7 +77,7 @@ class FromFormula:
             raise ValueError(f"There are infinite values in {listing(pd.Index(right.names)[infinite])}. Replace them.")
         index = frame.index[~dropped]
         endog, exog = pd.DataFrame(y, index, left.names), pd.DataFrame(x, index, right.names, copy=False)
-        beside = {name: kwargs[name][~dropped] for name in ("absorb", "weights") if kwargs.get(name) is not None}
+        beside = {name: kwargs[name][~dropped] for name in cls._by_row if kwargs.get(name) is not None}
         kwargs |= beside | {"missing": kwargs.get("missing", "drop") if beside else "none"}
         model: Any = cls(endog, exog, *args, **kwargs)  # type: ignore[call-arg]
         dropped[np.flatnonzero(~dropped)[getattr(model.data, "missing_row_idx", [])]] = True

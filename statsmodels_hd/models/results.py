@@ -29,6 +29,17 @@ _WHAT_IS_IDENTIFIED = (
 )
 
 
+def group_labels(model: Any, given: Any, argument: str) -> pd.DataFrame:
+    """The groups or times of a covariance, on the model's rows."""
+    labels = read_variables(given, Source(model).rows, argument)
+    require_two_ways_at_most(labels.shape[1])
+    if (gaps := labels.isna().any(axis=1)).any():
+        raise ValueError(
+            f"{argument} has no label for the rows {listing(labels.index[gaps])}. Label them, or drop those rows."
+        )
+    return labels
+
+
 class HDOLSResults(HDMethods, OLSResults):
     """statsmodels' ``OLSResults`` with this package's methods, for any number of columns.
 
@@ -85,7 +96,11 @@ class HDOLSResults(HDMethods, OLSResults):
         A wide fit records the choice, and computes the covariance only when it is needed.
         """
         check_cov_kwds(cov_type, kwargs)
-        given = {name: self._labels(kwargs[name], name) for name in ("groups", "time") if kwargs.get(name) is not None}
+        given = {
+            name: group_labels(self.model, kwargs[name], name)
+            for name in ("groups", "time")
+            if kwargs.get(name) is not None
+        }
         # statsmodels counts on whole numbers.
         kwargs |= {
             name: np.squeeze(np.column_stack([Factor.of(column).codes for _, column in labels.items()]))
@@ -100,15 +115,6 @@ class HDOLSResults(HDMethods, OLSResults):
             raise ValueError(f"cov_type={cov_type!r} needs cov_kwds={{{error}: ...}}.") from None
         results.cov_kwds |= {name: labels.squeeze(axis=1) for name, labels in given.items()}
         return results
-
-    def _labels(self, given: Any, argument: str) -> pd.DataFrame:
-        labels = read_variables(given, Source(self.model).rows, argument)
-        require_two_ways_at_most(labels.shape[1])
-        if (gaps := labels.isna().any(axis=1)).any():
-            raise ValueError(
-                f"{argument} has no label for the rows {listing(labels.index[gaps])}. Label them, or drop those rows."
-            )
-        return labels
 
     def _record_covariance(self, cov_type: str, use_t: bool | None, kwargs: dict[str, Any]) -> "HDOLSResults":
         results = self if kwargs.pop("use_self", False) else type(self)(self.model, self.params)

@@ -8,6 +8,8 @@ here: the residuals' marginal law, the bias of a score, and the exact fit of one
 from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
+import numpy as np
+
 from ..dependence.base import Dependence
 from ..dependence.marginals import Marginals
 from ..geometry.residualizer import Residualizer
@@ -39,6 +41,16 @@ class NullModel:
     def score_bias(self, column: FloatArray) -> float:
         """The mean that fitting the controls gives to x'y under the null hypothesis, for x after the controls."""
         return 0.0
+
+    def variance_pattern(self) -> FloatArray | float:
+        """How the variances of its residuals differ between the rows, as far as the model suggests."""
+        return 1.0
+
+    def effective_events(self, weights: FloatArray) -> FloatArray:
+        """For estimates with these columns of weights: how many events of a Poisson count would leave the likelihood
+        as nearly quadratic. It is zero where nothing is known of that.
+        """
+        return np.zeros(weights.shape[1])
 
     def column_fitter(self, resid: FloatArray, controls: Residualizer) -> Fitter:
         return LeastSquares(resid, controls.df)

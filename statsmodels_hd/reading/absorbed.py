@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..data.labels import Factor, largest_first
-from ..geometry.effects import Effects, connected_sets
+from ..geometry.effects import Effects, count_connected
 from ..shared.messages import plural
 from ..shared.types import FloatArray
 from .fit import Fit
@@ -41,6 +41,6 @@ def describe_factors(factors: dict[Hashable, Factor]) -> list[str]:
     if alone := int(np.any([np.bincount(codes)[codes] == 1 for codes, _ in factors.values()], axis=0).sum()):
         notes.append(f"Singletons: {plural(alone, 'row')} alone in a level. They are kept, and are fitted exactly.")
     for name in others:
-        if (sets := len(np.unique(connected_sets(factors[largest].codes, factors[name].codes)))) > 1:
+        if (sets := count_connected(factors[largest].codes, factors[name].codes)) > 1:
             notes.append(f"{largest} and {name} fall into {sets} disconnected sets, whose effects do not compare.")
     return notes

@@ -79,7 +79,8 @@ def _of_statsmodels(results: Fitted, argument: str) -> Fit:
     model = inner.model
     # Several models that mean something else, such as OrdinalGEE and GLSAR, inherit from the supported ones.
     stock = [kind for kind in type(model).__mro__ if kind.__module__.partition(".")[0] == "statsmodels"]
-    if not stock or stock[0] not in ADAPTERS or hasattr(model, "penal"):
+    own = getattr(model, "hd_adapter", None)
+    if not (own or (stock and stock[0] in ADAPTERS)) or hasattr(model, "penal"):
         nearest = next((_NEAREST[kind.__name__] for kind in stock if kind.__name__ in _NEAREST), _NEAREST["Model"])
         raise TypeError(f"{type(model).__name__} models are not supported. The nearest call that works is {nearest}.")
     if _is_regularized(inner):
@@ -94,7 +95,7 @@ def _of_statsmodels(results: Fitted, argument: str) -> Fit:
             f"The data of {argument} were removed (by remove_data() or save(remove_data=True)), and every method "
             "needs them. Fit the model again."
         )
-    adapter = getattr(model, "hd_adapter", None) or ADAPTERS[stock[0]].for_model(model)
+    adapter = own or ADAPTERS[stock[0]].for_model(model)
     return (SeveralFit if adapter is Fit and model.endog.ndim == 2 else adapter)(inner)
 
 

@@ -138,11 +138,16 @@ def design_of(request: Request, contrasts: Contrasts) -> Design:
     return replace(design.at(stated.values), hypothesis=hypothesis)
 
 
-def combinations_of(request: Request, contrasts: Contrasts) -> tuple[Design, FloatArray]:
-    """The design that tests the columns involved, and the combinations' weights on those."""
+def combinations_of(request: Request, contrasts: Contrasts, at_estimates: bool = False) -> tuple[Design, FloatArray]:
+    """The design that tests the columns involved, and the combinations' weights on those.
+
+    Its null values are zero, or the fit's own estimates.
+    """
     involved = np.flatnonzero(contrasts.matrix.any(axis=0))
     request.implied_intercept = False
-    return request.design(request.model.take(involved), request.split_at(involved)[1]), contrasts.matrix[:, involved]
+    value = request.fit.estimates[involved] if at_estimates else 0
+    design = request.design(request.model.take(involved), request.split_at(involved)[1], value=value)
+    return design, contrasts.matrix[:, involved]
 
 
 def one_at_a_time(request: Request, terms: Selection, controls: Selection) -> Contrasts:

@@ -146,6 +146,11 @@ class Fit:
         """What the model itself has to report."""
         return []
 
+    @property
+    def is_poisson(self) -> bool:
+        """Whether the estimates are those of Poisson's likelihood, which many effects leave nearly unbiased."""
+        return False
+
     def linearized(self, design: Design, published: bool) -> Design:
         """The linear question that stands for this one."""
         return design

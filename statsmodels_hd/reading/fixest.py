@@ -1,4 +1,4 @@
-"""The adapters of pyfixest's `feols`, with or without instruments.
+"""The adapters of pyfixest's `feols`, with or without instruments, and of its `fepois`.
 
 The library numbers the rows anew, keeps only those that it used, and holds the regressors only without their effects.
 So the columns are evaluated again from its data, with the centres and the knots that its formula has stored.
@@ -14,7 +14,9 @@ from statsmodels.base.model import Model
 
 from ..data.frames import Labels, Variables
 from ..data.terms import mentioned
+from ..shared.messages import NotApplicableError
 from .foreign import Foreign, ForeignFit, InstrumentalFit
+from .poisson import ForeignPoissonFit
 from .source import Source
 
 _DECLARE = "For groups of rows, refit with vcov={'CRV1': 'group'}."
@@ -30,24 +32,33 @@ class FixestIVFit(InstrumentalFit):
     declare = _DECLARE
 
 
+class FixestPoissonFit(ForeignPoissonFit):
+    declare = _DECLARE
+
+
 def fixest_fit(results: Any, argument: str) -> ForeignFit:
     _require_supported(results, argument)
-    names = [str(name) for name in results._coefnames]
-    effects = pd.DataFrame() if results._fe is None else results._fe
+    names, data = [str(name) for name in results._coefnames], results._data
+    effects, y = _effects(results), results._Y_untransformed.iloc[:, 0]
+    # A Poisson fit leaves out the separated rows later than the others, and replaces its weights by the working ones.
+    separated = y.index.difference(data.index)
+    weights = results._weights_df.to_numpy(dtype=float).ravel() if results._has_weights else None
     foreign = Foreign(
         name="pyfixest",
-        y=results._Y_untransformed.iloc[:, 0],
+        y=y.drop(separated),
         x=_columns(results, "second_stage", names),
         estimates=results._beta_hat,
         resid=results.resid(),
-        effects=effects.rename(columns=lambda name: name.removeprefix("__fixed_effect__(").removesuffix(")")),
-        weights=results._weights if results._has_weights else None,
+        effects=effects,
+        weights=weights,
         cov_type=_COV_TYPES[results._vcov_type],
         clusters=results._cluster_df.iloc[:, : len(results._clustervar)] if results._is_clustered else None,
-        row_labels=results._data.index,
-        dropped=np.array(sorted(results._na_index), dtype=int),
+        row_labels=data.index,
+        dropped=np.array(sorted({*results._na_index, *separated}), dtype=int),
     )
     source = partial(_FixestSource, results=results, absorbed=list(foreign.effects.columns))
+    if results._method == "fepois":
+        return FixestPoissonFit(foreign, source, results._offset.ravel(), results._Y_hat_link)
     if not results._is_iv:
         return FixestFit(foreign, source)
     moments = pd.Series(results._Z.T @ results._u_hat, [str(name) for name in results._coefnames_z])
@@ -57,14 +68,26 @@ def fixest_fit(results: Any, argument: str) -> ForeignFit:
     return FixestIVFit(foreign, source, endogenous, instruments, moments.to_numpy())
 
 
+def _effects(results: Any) -> pd.DataFrame:
+    if results._fe is None:
+        return pd.DataFrame()
+    if isinstance(results._fe, np.ndarray):
+        return pd.DataFrame(results._fe, columns=[name.strip() for name in results._fixef.split("+")])
+    return results._fe.rename(columns=lambda name: name.removeprefix("__fixed_effect__(").removesuffix(")"))
+
+
 def _require_supported(results: Any, argument: str) -> None:
     kind = type(results).__name__
-    if kind not in ("Feols", "Feiv"):
-        raise TypeError(f"Of pyfixest, only single fits of feols are supported, and {argument} is a {kind}.")
-    if results._method not in ("feols", "twfe", "saturated"):
+    if kind not in ("Feols", "Feiv", "Fepois"):
+        raise TypeError(f"Of pyfixest, only single fits of feols and fepois are supported, and {argument} is a {kind}.")
+    if results._method not in ("feols", "fepois", "twfe", "saturated"):
         raise TypeError(
             f"A {results._method} fit is not supported: it is the second of two stages, and its residuals do not show "
             "the noise of the first stage. Use its own standard errors, or one regression on cohort-by-time dummies."
+        )
+    if kind == "Fepois" and not results.convergence:
+        raise NotApplicableError(
+            "This fepois fit did not converge. Raise its iwls_maxiter, or use statsmodels_hd.poisson."
         )
     if not hasattr(results, "_data"):
         raise TypeError("A fit with lean=True or store_data=False has no data. Fit it again without those.")

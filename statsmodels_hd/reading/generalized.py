@@ -90,8 +90,16 @@ class GLMFit(Fit):
         def null_fit(start: FloatArray) -> NullFit:
             return self.null_fit(self.mean_model, design.controls, self.offset + design.null_mean, start)
 
-        # The user's own estimate is a second place to start, for links that fail from the usual one.
-        return linearized(design, null_fit, [self.mean_model.usual_start(), self.predictors], published)
+        return linearized(design, null_fit, self.starts, published)
+
+    @property
+    def starts(self) -> list[FloatArray]:
+        """The user's own estimate is a second place to start, for links that fail from the usual one."""
+        return [self.mean_model.usual_start(), self.predictors]
+
+    @property
+    def is_poisson(self) -> bool:
+        return isinstance(self.family, families.Poisson) and isinstance(self.family.link, families.links.Log)
 
 
 class LogitFit(GLMFit):
@@ -120,6 +128,7 @@ class NB1Fit(GLMFit):
     """The variance is proportional to the mean, so the null model has the means of a Poisson fit."""
 
     family = families.Poisson()
+    is_poisson = False
 
     def equations(self) -> Equations:
         alpha = float(np.asarray(self.results.params)[-1])

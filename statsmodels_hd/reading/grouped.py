@@ -138,6 +138,10 @@ class LinearGEEFit(_EstimatingEquations):
 class GEEFit(_EstimatingEquations, GLMFit):
     """The null fit is that of independent rows. Removing the whitened controls takes it one step to that of the GEE."""
 
+    @property
+    def is_poisson(self) -> bool:
+        return self.decorrelating is None and super().is_poisson
+
     @classmethod
     def for_model(cls, model: Any) -> type[Fit]:
         family = model.family

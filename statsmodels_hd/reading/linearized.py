@@ -20,7 +20,7 @@ from ..question.design import Design, PerfectFitError
 from ..question.models import Nonlinear
 from ..shared.memory import require
 from ..shared.messages import NotApplicableError, QuietNotes
-from ..shared.types import BoolArray, FloatArray
+from ..shared.types import TINY, BoolArray, FloatArray
 from .mean_model import MeanModel
 from .null_fit import not_converged, without
 from .one_column_fits import ColumnFitter
@@ -65,14 +65,14 @@ def linearized(
         # The note on separation waits until the fit is known to have converged.
         trial = without(replace(design, notes=QuietNotes()), separated)
         linear = _weighted(trial, null.on_rows(~separated), published)
-        if norm(linear.y @ linear.controls.basis) <= _CONVERGED * norm(linear.y):
+        if norm(linear.y - linear.controls.remove(linear.y)) <= _CONVERGED * norm(linear.y):
             return replace(linear, notes=design.notes.joined(linear.notes))
     raise failure
 
 
 def _separated(design: Design, null: NullFit) -> BoolArray:
     """The rows whose means a direction of the controls drives to the edge of the response's range."""
-    y, means, basis = design.y, null.means, design.controls.basis
+    y, means, controls = design.y, null.means, design.controls
     edge = (y == 0) | ((y == 1) & isinstance(null.model.family, families.Binomial))
     reached = edge & (np.abs(y - means) <= _AT_THE_EDGE * (np.abs(y).mean() or 1.0))
     if reached.all():
@@ -83,7 +83,7 @@ def _separated(design: Design, null: NullFit) -> BoolArray:
             "the response is not among the controls."
         )
     # A mean can be extreme at a finite estimate too. Then the other rows still determine every coefficient.
-    if reached.any() and np.linalg.matrix_rank(basis[~reached], tol=1e-8) < basis.shape[1]:
+    if reached.any() and controls.on_rows(np.flatnonzero(~reached)).rank < controls.rank:
         return reached
     return np.zeros_like(reached)
 
@@ -136,6 +136,23 @@ class GeneralizedModel(Nonlinear):
         dispersion = float(np.mean(self.resid**2))
         return ColumnFitter(self.null.model, self.null.predictors, self.root, self.controls.dense().basis, dispersion)
 
+    def variance_pattern(self) -> FloatArray:
+        """A power of each row's information, between zero and one, from Park's (1966) regression of log squares."""
+        logs, squares = np.log(self.root**2), self.controls.leveled(self.resid) ** 2
+        logs = logs - logs.mean()
+        # The added constant keeps residuals near zero from deciding the slope, and shrinks it.
+        slope = logs @ np.log(squares + 0.1 * np.median(squares) + TINY) / (logs @ logs or 1.0)
+        return np.exp(np.clip(slope, 0, 1) * logs)
+
+    def effective_events(self, weights: FloatArray) -> FloatArray:
+        """1 / κ², where κ is the typical relative change in the rows' information over one standard error."""
+        model, predictors = self.null
+        step = 1e-6 * (float(np.abs(predictors).mean()) or 1.0)
+        with np.errstate(all="ignore"):
+            slopes = np.log(model.at(predictors + step).information / model.at(predictors).information) / step
+            shares = weights**2 / row_products(weights.T)
+            return 1 / (np.mean(self.resid**2) * (np.nan_to_num(slopes / self.root) ** 2 @ shares**2))
+
     def score_bias(self, column: FloatArray) -> float:
         """To first order (Bartlett 1953).
 
@@ -143,9 +160,8 @@ class GeneralizedModel(Nonlinear):
         that into a bias of the fitted mean. The variances of ε come from the marginals, so that no dispersion and no
         scale of the weights is assumed.
         """
-        basis, link, means = self.controls.dense().basis, self.null.model.family.link, self.null.means
-        variances = self.marginals.variances(self.resid, self.controls)
-        of_fitted = row_products(basis @ ((basis.T * variances) @ basis), basis)
+        link, means = self.null.model.family.link, self.null.means
+        of_fitted = self.controls.fitted_variances(self.marginals.variances(self.resid, self.controls))
         with np.errstate(all="ignore"):  # A mean that is rounded to the edge of its range has no weight, and no bias.
             curvature = np.nan_to_num(-link.deriv2(means) / link.deriv(means), posinf=0.0, neginf=0.0)
         return -float(column @ (of_fitted * curvature / self.precision)) / 2

@@ -40,7 +40,9 @@ def not_converged(way_out: str) -> NotApplicableError:
     return NotApplicableError(f"The fit of the null model (the controls alone) did not converge. {way_out}")
 
 
-def descend(start: FloatArray, local: Callable[[FloatArray], Local], way_out: str) -> tuple[FloatArray, FloatArray]:
+def descend(
+    start: FloatArray, local: Callable[[FloatArray], Local], way_out: str, steps: int = 200
+) -> tuple[FloatArray, FloatArray]:
     """Newton's method with halved steps. It returns the last point, and the negligible step that is left from there.
 
     statsmodels' optimizers stop too early to tell separation.
@@ -49,7 +51,7 @@ def descend(start: FloatArray, local: Callable[[FloatArray], Local], way_out: st
         point, here, stalled = start, local(start), False
         if not np.isfinite(here.value):
             raise not_converged("The offset or null value is so large that the likelihood overflows. Check its units.")
-        for _ in range(200):
+        for _ in range(steps):
             step, decrement = here.newton()
             if decrement < (_ROUGH_DECREMENT if stalled else _DECREMENT):
                 return point, step

@@ -21,6 +21,15 @@ class Profile:
     candidates: FloatArray
     scores: FloatArray
 
+    @classmethod
+    def of_t(cls, estimate: float, sd: float, df: float, alpha: float) -> "Profile":
+        """That of a t test, which is exact at this level."""
+        if np.isnan(sd):
+            return cls(np.empty(0), np.empty(0))
+        half = np.union1d(np.arange(0, 10, 0.05), -special.ndtri(alpha / 2))
+        reach = -sd * special.stdtrit(df, special.ndtr(-half))
+        return cls(estimate + np.append(-reach[:0:-1], reach), np.append(half[:0:-1], -half))
+
     def bounds(self, alpha: float) -> tuple[float, float]:
         """Where the score first reaches the critical value on each side of its zero. It may never do so."""
         if not len(self.scores):

@@ -24,6 +24,8 @@ STUDIES += [
     "effects",
     "tails",
     "from_r",
+    "spatial",
+    "gravity",
 ]
 STUDIES += ["planning", "guo_cheng", "zhong_chen", "li_yao", "lan_wang_tsai", "wang_xu"]
 TABLES = Path(__file__).parents[2] / "docs" / "tables"

@@ -13,6 +13,7 @@ from scipy.spatial.distance import cdist
 
 import statsmodels_hd as smhd
 from statsmodels_hd.geometry.locations import Locations
+from statsmodels_hd.reading.adapters import read_fit
 from tests import datasets
 from tests.tools import fit, rejects
 
@@ -90,12 +91,12 @@ def size(rng, locations, errors):
     """Of the global test by its columns, and the family-wise error of the column test of 20."""
     points, where, response = places(rng, locations)
     root = root_of(points, "range 0.3" if errors == "real response" else errors)
-    options = {"dependence": smhd.Spatial(**where), "n_resamples": 99, "rng": rng}
+    dependence, options = smhd.Spatial(**where), {"n_resamples": 99, "rng": rng}
     while True:
         null = fit(response if errors == "real response" else root @ rng.standard_normal(SITES))
-        x = root @ rng.standard_normal((SITES, 100))
-        row = {count: rejects(null.hd_global_test(add=x[:, :count], **options)) for count in (1, 10, 100)}
-        yield row | {"column test": null.hd_column_test(add=x[:, :20], **options)["reject"].any()}
+        null, x = read_fit(null, dependence=dependence), root @ rng.standard_normal((SITES, 100))
+        row = {count: rejects(smhd.hd_global_test(null, add=x[:, :count], **options)) for count in (1, 10, 100)}
+        yield row | {"column test": smhd.hd_column_test(null, add=x[:, :20], **options)["reject"].any()}
 
 
 def panel(rng, time):
@@ -136,9 +137,9 @@ def constants(rng, errors):
 def tables(simulate):
     fields = ("independent", "range 0.1", "range 0.3", "range 3", "two-scale", "anisotropic")
     settings = grid(locations=("uniform",), errors=fields)
-    settings += grid(locations=REAL, errors=("range 0.3", "real response"))
+    settings += grid(locations=("houses",), errors=("range 0.3",)) + grid(locations=REAL, errors=("real response",))
     yield "spatial_coverage", rates(simulate(coverage, settings, 1000, 50))
-    settings = grid(locations=("uniform",), errors=fields[3:]) + grid(locations=REAL[::2], errors=("real response",))
+    settings = grid(locations=("uniform",), errors=fields[3:]) + grid(locations=REAL[-1:], errors=("real response",))
     yield "spatial_size", rates(simulate(size, settings, 1000, 50))
     yield "spatial_panel", rates(simulate(panel, grid(time=("given", "not given")), 1000, 50))
     yield "spatial_constants", rates(simulate(constants, grid(errors=("independent", "anisotropic")), 200, 50))
