@@ -8,6 +8,7 @@ from . import plots, power
 from .api.coefficients import hd_column_test, hd_global_test, hd_sequential_test
 from .api.components import leave_out_sample, variance_components
 from .api.effects import coef_ci, iv_ci
+from .api.heritability import h2_ci
 from .api.intervals import (
     beta_region,
     coheritability_ci,
@@ -21,6 +22,7 @@ from .api.intervals import (
 from .api.kinship import kinship
 from .api.methods import register as _register
 from .api.overview import hd_summary, summary_col
+from .api.responses import hd_response_test
 from .api.sets import hd_set_test
 from .api.variance import het_test_alrt, het_test_cvt, het_test_dette_munk, het_test_score
 from .models import absorbed as _absorbed  # noqa: F401  It makes itself known to OLS.
@@ -34,6 +36,7 @@ from .reading.declared import Clustered, Spatial, TimeSeries
 from .results.base import HDResult
 from .results.coefficients import CoefficientsResult
 from .results.components import ComponentsResult
+from .results.heritability import HeritabilityResult
 from .results.instruments import IVResult
 from .results.intervals import BetaRegion, HDIntervalResult
 from .results.overview import HDSummary
@@ -58,6 +61,7 @@ __all__ = [
     "HDSummary",
     "HDTestResult",
     "HDWarning",
+    "HeritabilityResult",
     "IVResult",
     "MemoryLimitError",
     "Poisson",
@@ -75,8 +79,10 @@ __all__ = [
     "fve_ci",
     "get_memory_limit",
     "gls",
+    "h2_ci",
     "hd_column_test",
     "hd_global_test",
+    "hd_response_test",
     "hd_sequential_test",
     "hd_set_test",
     "hd_summary",

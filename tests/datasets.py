@@ -27,3 +27,22 @@ def design(name):
         return read(name).filter(regex="^z").to_numpy(dtype=float)
     responses = {"riboflavin": 1, "eye": 1, "wheat": 4, "growth": 2}
     return read(name).iloc[:, responses[name] :].to_numpy(dtype=float)
+
+
+# The example data of GEMMA, as Debian's package gemma-doc has them.
+MICE = Path(os.environ.get("GEMMA_EXAMPLES", "/usr/share/doc/gemma/example"))
+
+
+@cache
+def mice():
+    """The traits of 1940 mice, their mapped markers with a frequency above 1%, and the markers' chromosomes."""
+
+    def table(name, **options):
+        return pd.read_csv(MICE / f"mouse_hs1940.{name}.gz", header=None, **options)
+
+    traits = table("fam", sep="\t").rename(columns={4: "sex", 5: "cd8", 10: "mch"})[["sex", "cd8", "mch"]]
+    markers = table("geno.txt", index_col=0, skipinitialspace=True).iloc[:, 2:].T.reset_index(drop=True)
+    chromosomes = table("anno.txt", sep="\t", index_col=0)[2].reindex(markers.columns)
+    frequencies = markers[traits["cd8"].notna()].mean() / 2
+    kept = chromosomes.notna() & (np.minimum(frequencies, 1 - frequencies) > 0.01)
+    return traits, markers.loc[:, kept], chromosomes[kept]

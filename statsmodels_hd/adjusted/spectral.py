@@ -69,12 +69,12 @@ class Eigenbasis:
     def _share(self, coordinates: FloatArray, along: np.ndarray) -> float:
         df = self.dimensions.sum() - (coordinates.shape[1] - 1)
 
-        def deviance(shares: FloatArray) -> float:
-            variances = self.variances(shares[0])
+        def deviance(share: float) -> float:
+            variances = self.variances(share)
             log_determinant = float(self.dimensions @ np.log(variances))
             return restricted_deviance(log_determinant, coordinates / np.sqrt(variances[along, None]), df)
 
-        return float(most_likely(deviance, highest=_HIGHEST).values[0])
+        return most_likely(deviance, highest=_HIGHEST).value
 
     def unconfounded(self, variances: FloatArray) -> FloatArray:
         """The weights w = (1 - cg) / v with Σwg = 0. Of all with that sum, they give the score the least variance."""

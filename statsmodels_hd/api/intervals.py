@@ -2,6 +2,9 @@
 
 import numpy as np
 
+from ..data.rows import are_names
+from ..heritability.correlation import genetic_correlation
+from ..heritability.overlap import note_if_in_kinship
 from ..intervals.coheritability import coheritability_interval
 from ..intervals.comparison import comparison_test
 from ..intervals.error_variance import error_variance_interval
@@ -13,9 +16,11 @@ from ..question.design import Design
 from ..reading.adapters import read_fit
 from ..reading.declared import Declared
 from ..reading.request import Request
+from ..reading.traits import read_traits
 from ..results.intervals import BetaRegion, HDIntervalResult
 from ..results.tests import HDTestResult
 from ..shared.arguments import NOT_GIVEN, check_choice, check_coefficients, check_flag
+from ..shared.messages import NotApplicableError
 from ..shared.types import BlockLike, CoefficientsLike, Fitted, Selection
 from .docstrings import INTERVALS
 from .entry import method_of_fits
@@ -153,6 +158,8 @@ def _signal_design(
     request = Request(results, method, add=add)
     design = request.design_for(terms, controls)
     design.dependence.checks.check_columns(design.block, design.controls, design.notes)
+    if request.fit.relatedness is not None:
+        note_if_in_kinship(request.fit.relatedness, design.block, design.notes)
     if request.fit.whitener is not None:
         design.notes.add("The variance explained is that of the whitened response, and so depends on the weights.")
     return design
@@ -244,7 +251,8 @@ def compare_beta_test(
     HDTestResult
     """
     options = IntervalOptions(0.05, 0, "larger", calibration)
-    return comparison_test(_two_designs(results, other, "compare_beta_test", terms, controls, dependence), options)
+    requests = _two_requests(results, other, "compare_beta_test", dependence)
+    return comparison_test(_designs(requests, terms, controls), options)
 
 
 @method_of_fits(INTERVALS)
@@ -259,23 +267,48 @@ def coheritability_ci(
     alternative: str = "two-sided",
     calibration: str = "auto",
     dependence: Declared | None = None,
+    add: BlockLike | None = None,
+    method: str = "auto",
+    standardize: bool = True,
 ) -> HDIntervalResult:
-    """Confidence interval for the cosine of the angle between the coefficients of two regressions.
+    """Confidence interval for how alike the coefficients of two regressions are: their cosine, or genetic correlation.
+
+    Parameters
+    ----------
+    other : statsmodels results
+        The fit of the second trait. For "reml" it may be on the same, overlapping or separate samples.
+    add : DataFrame, array, sparse matrix or Dask array, optional
+        Markers outside both models, with a row for each sample of either. For samples that differ, give a frame whose
+        index holds the labels of both fits.
+    method : {"auto", "guo-cheng", "reml"}
+        "guo-cheng" is the cosine of the angle between the least-squares coefficients, corrected for bias. "reml" is the
+        correlation of random coefficients, for any number of columns. "auto" is the first where it exists.
+    standardize : bool
+        Whether "reml" scales each marker to unit variance. If False, its matrix is that of `kinship`.
 
     Returns
     -------
     HDIntervalResult
     """
     options = IntervalOptions(alpha, value, alternative, calibration)
-    return coheritability_interval(
-        _two_designs(results, other, "coheritability_ci", terms, controls, dependence), options
-    )
+    requests = _two_requests(results, other, "coheritability_ci", dependence, add)
+    if check_choice(method, "method", ("auto", "guo-cheng", "reml")) == "auto":
+        wide = (len(each.candidates.names) + each.added * len(each.fit.names) >= each.fit.nobs for each in requests)
+        method = "reml" if any(wide) and terms is None else "guo-cheng"
+    if method == "guo-cheng":
+        return coheritability_interval(_designs(requests, terms, controls), options)
+    if calibration != "auto":
+        raise NotApplicableError("method='reml' has the profile likelihood alone. Leave calibration at 'auto'.")
+    by_position = add is not None and not are_names(add, requests[0].fit.rows)
+    traits = read_traits(requests, terms, controls, check_flag(standardize, "standardize"), by_position)
+    return genetic_correlation(traits, options)
 
 
-def _two_designs(
-    results: Fitted, other: Fitted, method: str, terms: Selection, controls: Selection, dependence: Declared | None
-) -> tuple[Design, Design]:
-    return (
-        Request(results, method).design_for(terms, controls),
-        Request(read_fit(other, "other", dependence), method).design_for(terms, controls),
-    )
+def _two_requests(
+    results: Fitted, other: Fitted, method: str, dependence: Declared | None, add: BlockLike | None = None
+) -> tuple[Request, Request]:
+    return Request(results, method, add=add), Request(read_fit(other, "other", dependence), method, add=add)
+
+
+def _designs(requests: tuple[Request, Request], terms: Selection, controls: Selection) -> tuple[Design, Design]:
+    return requests[0].design_for(terms, controls), requests[1].design_for(terms, controls)

@@ -10,7 +10,7 @@ from statsmodels.regression.linear_model import RegressionResults
 from statsmodels.regression.mixed_linear_model import MixedLMResults
 from statsmodels.robust.robust_linear_model import RLMResults
 
-from . import coefficients, components, effects, intervals, overview, sets, variance
+from . import coefficients, components, effects, heritability, intervals, overview, responses, sets, variance
 
 _STOCK_RESULTS = (RegressionResults, GLMResults, DiscreteResults, PHRegResults, MixedLMResults)
 # These are not supported. They get the methods so that the user is told what to call instead.
@@ -24,6 +24,8 @@ class HDMethods:
     hd_column_test = coefficients.hd_column_test
     hd_sequential_test = coefficients.hd_sequential_test
     hd_set_test = sets.hd_set_test
+    hd_response_test = responses.hd_response_test
+    h2_ci = heritability.h2_ci
     het_test_cvt = variance.het_test_cvt
     het_test_alrt = variance.het_test_alrt
     het_test_dette_munk = variance.het_test_dette_munk

@@ -20,6 +20,20 @@ def check_correction(correction: str | None, options: Options) -> str | None:
     return "maxt"
 
 
+def with_adjusted(
+    table: pd.DataFrame, correction: str | None, alpha: float, maxt: FloatArray | None = None
+) -> pd.DataFrame:
+    """The table with ``pvalue_adjusted`` and ``reject`` after ``pvalue``."""
+    adjusted = maxt if correction == "maxt" and maxt is not None else table["pvalue"].to_numpy(copy=True)
+    tested, reject = ~np.isnan(adjusted), adjusted <= alpha
+    if correction not in (None, "maxt") and tested.any():
+        reject[tested], adjusted[tested] = multipletests(adjusted[tested], alpha, correction)[:2]
+    after = table.columns.get_loc("pvalue")
+    table.insert(after + 1, "pvalue_adjusted", adjusted)
+    table.insert(after + 2, "reject", reject)
+    return table
+
+
 def adjusted_table(
     table: pd.DataFrame,
     options: Options,
@@ -29,23 +43,17 @@ def adjusted_table(
     maxt: FloatArray | None,
     most_draws: int | None,
 ) -> pd.DataFrame:
-    """The table with ``pvalue_adjusted`` and ``reject`` after ``pvalue``, and with the options as its ``attrs``.
+    """`with_adjusted`, and with the options as its ``attrs``.
 
     `most_draws` limits how small a p-value can be, if anything does.
     """
-    adjusted = maxt if correction == "maxt" and maxt is not None else table["pvalue"].to_numpy(copy=True)
-    tested, reject = ~np.isnan(adjusted), adjusted <= alpha
-    if correction not in (None, "maxt") and tested.any():
-        reject[tested], adjusted[tested] = multipletests(adjusted[tested], alpha, correction)[:2]
-    count = int(tested.sum())
+    count = int(table["pvalue"].notna().sum())
     if correction is not None and most_draws and count / (most_draws + 1) > alpha:
         notes.warn(
             f"With {most_draws} draws no p-value can be below {1 / (most_draws + 1):.2g}, so one strong effect among "
             f"{count} cannot survive the correction. Raise n_resamples to {count / alpha:.0f} or more."
         )
-    after = table.columns.get_loc("pvalue")
-    table.insert(after + 1, "pvalue_adjusted", adjusted)
-    table.insert(after + 2, "reject", reject)
+    table = with_adjusted(table, correction, alpha, maxt)
     table.attrs = {"method": options.method, "calibration": options.calibration, "correction": correction}
     table.attrs |= {"alpha": alpha, "notes": list(notes)}
     return table

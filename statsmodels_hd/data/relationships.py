@@ -1,5 +1,6 @@
-"""A kinship matrix, checked and lined up with the rows of a fit on both of its sides."""
+"""Kinship matrices, checked and lined up with the rows of a fit on both of their sides."""
 
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,15 +13,46 @@ from ..shared.types import FloatArray, IntArray
 from .frames import Labels, labels_of
 from .rows import Rows, match_rows
 
+# Rows that a matrix cannot tell apart count as records of one sample if they are at least this share of all. A few such
+# rows are twins or clones as likely, and do no harm.
+_MANY_REPEATS = 0.1
 
-def read_kinship(kinship: Any, rows: Rows) -> FloatArray:
+
+def read_kinships(kinship: Any, rows: Rows) -> tuple[dict[Hashable, FloatArray], IntArray]:
+    """One matrix or a dict of them, each with a diagonal that averages one; and each row's sample."""
+    given = kinship if isinstance(kinship, Mapping) else {"kinship": kinship}
+    if not given or "total" in given:
+        raise ValueError("kinship must hold one or more matrices, and none may be called 'total'.")
+    floats = (2 + 4 * len(given)) * len(rows.index) ** 2
+    require(floats, f"The kinship of {len(rows.index)} rows", "Use fewer rows, or cluster by family.")
+    matrices, places = {}, []
+    for name, matrix in given.items():
+        try:
+            matrices[name], positions = _read_kinship(matrix, rows)
+        except ValueError as error:
+            if given is not kinship:
+                raise
+            raise ValueError(f"In the matrix {name!r}: {error}") from None
+        places.append(positions)
+    by_label = np.unique(np.column_stack(places), axis=0, return_inverse=True)[1].ravel()
+    by_values = _first_equal_row(sum(matrices.values(), start=np.zeros(1)))
+    many = np.mean(by_values != np.arange(len(by_values))) >= _MANY_REPEATS
+    return matrices, by_values if many else by_label
+
+
+def _first_equal_row(matrix: FloatArray) -> IntArray:
+    """Two rows are equal if the distance between them, as the matrix measures it, is zero."""
+    diagonal = np.diag(matrix)
+    return np.argmax(matrix >= (diagonal[:, None] + diagonal) * (0.5 - 1e-9), axis=1)
+
+
+def _read_kinship(kinship: Any, rows: Rows) -> tuple[FloatArray, IntArray]:
     shape = np.shape(kinship)
     if len(shape) != 2 or shape[0] != shape[1]:
         raise ValueError(
             f"kinship must be a square matrix, and has the shape {shape}. For markers, pass "
             "statsmodels_hd.kinship(markers)."
         )
-    require(6 * len(rows.index) ** 2, f"The kinship of {len(rows.index)} rows", "Use fewer rows, or cluster by family.")
     values, positions, _ = match_rows(kinship, rows, "kinship")
     positions = np.arange(shape[0]) if positions is None else positions
     columns = _columns_of_rows(values)[positions] if labels_of(kinship) is Labels.OWN else positions
@@ -32,7 +64,21 @@ def read_kinship(kinship: Any, rows: Rows) -> FloatArray:
             "kinship is not symmetric. Check that its rows and columns are in the same order, and that both of its "
             "triangles are filled."
         )
-    return (matrix + matrix.T) / 2
+    matrix = (matrix + matrix.T) / 2
+    _require_semidefinite(matrix)
+    return matrix / np.mean(np.diag(matrix)), positions
+
+
+def _require_semidefinite(matrix: FloatArray) -> None:
+    """A matrix that was written to a file with a few digits may fall short by a little."""
+    try:
+        np.linalg.cholesky(matrix + 1e-4 * np.linalg.norm(matrix) * np.eye(len(matrix)))
+    except np.linalg.LinAlgError:
+        values = np.linalg.eigvalsh(matrix)
+        raise ValueError(
+            f"kinship is not positive semidefinite: its eigenvalues run from {values[0]:.3g} to {values[-1]:.3g}. "
+            "Compute it from the markers with statsmodels_hd.kinship(), or set the negative eigenvalues to zero."
+        ) from None
 
 
 def _submatrix(values: Any, rows: IntArray, columns: IntArray) -> FloatArray:

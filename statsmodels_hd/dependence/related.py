@@ -3,6 +3,8 @@
 h² maximizes the restricted likelihood, which one eigendecomposition of K makes a sum over its eigenvalues (Kang and
 others 2008). The data are whitened by the symmetric root, which keeps each row most nearly itself, and then count as
 independent rows. Principal components as controls remove the broad structure only, and leave the families.
+
+With several matrices, K is their mean in the fitted proportions.
 """
 
 from dataclasses import dataclass, field
@@ -28,6 +30,11 @@ class Kinship:
     values: FloatArray
     vectors: FloatArray
 
+    @classmethod
+    def of(cls, matrix: FloatArray) -> "Kinship":
+        values, vectors = np.linalg.eigh(matrix)
+        return cls(values.clip(0), vectors)
+
     def variances(self, h2: float) -> FloatArray:
         return h2 * self.values + (1 - h2)
 
@@ -43,12 +50,12 @@ class Kinship:
         """
         columns = self.vectors.T @ np.column_stack([controls.basis, resid / np.abs(resid).max()])
 
-        def deviance(shares: FloatArray) -> float:
-            variances = self.variances(shares[0]) / self.variances(whitened_at)
+        def deviance(h2: float) -> float:
+            variances = self.variances(h2) / self.variances(whitened_at)
             return restricted_deviance(np.log(variances).sum(), columns / np.sqrt(variances)[:, None], controls.df)
 
         found = most_likely(deviance, highest=HIGHEST)
-        return float(found.values[0]) if found.identified else np.nan
+        return found.value if found.identified else np.nan
 
 
 @dataclass(frozen=True, eq=False)

@@ -80,7 +80,7 @@ class RemlPivot(Pivot):
 def reml(observed: Observed) -> Pivot:
     """Restricted maximum likelihood for random coefficients of equal variance (Dicker and Erdogdu)."""
     spectrum = Spectrum.of(observed)
-    rho = float(most_likely(lambda shares: spectrum.deviance(shares[0])).values[0])
+    rho = most_likely(spectrum.deviance).value
     sd = spectrum.sd(min(rho, 0.999))
     return RemlPivot(estimate=rho, sd=sd, highest=1.0, ramp=spectrum.sd(0.5), spectrum=spectrum)
 

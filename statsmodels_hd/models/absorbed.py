@@ -17,12 +17,14 @@ from ..geometry.absorbed import AbsorbedResidualizer
 from ..geometry.block import Block, UnusableColumnError
 from ..geometry.choice import geometry_of
 from ..geometry.effects import Effects
+from ..geometry.rank import row_products
 from ..geometry.spectrum import Coefficients, Geometry
 from ..reading.absorbed import AbsorbedFit, describe_factors
 from ..shared.messages import listing, warn
 from ..shared.types import FloatArray, Table
 from .absorbed_results import AbsorbedResults, unavailable
 from .arguments import fit_options
+from .many_responses import ManyResponsesResults
 from .ols import OLS
 from .results import HDOLSResultsWrapper
 from .rows_used import RowsUsed
@@ -135,7 +137,11 @@ class AbsorbedOLS(OLS):
         """Values for each row, times the root weights, less their effects."""
         values, effects = np.asarray(x, dtype=float), self.effects()
         columns = values.reshape(len(values), -1) * effects.root[:, None]
-        return AbsorbedResidualizer.of(effects).absorb(columns, np.sum(columns**2, axis=0))[0].reshape(values.shape)
+        gaps = ~np.isfinite(squares := row_products(columns.T))
+        columns[:, gaps] = 0.0  # They would spread through an iterative solution.
+        left = AbsorbedResidualizer.of(effects).absorb(columns, squares)[0]
+        left[:, gaps] = np.nan
+        return left.reshape(values.shape)
 
     def loglike(self, params: FloatArray, scale: float | None = None) -> float:
         """The Gaussian log-likelihood, at the best effects for these coefficients."""
@@ -143,21 +149,23 @@ class AbsorbedOLS(OLS):
         scale = squares / self.nobs if scale is None else scale
         return float(np.log(self.weights).sum() - self.nobs * np.log(2 * np.pi * scale) - squares / scale) / 2
 
-    def fit(
+    def fit(  # type: ignore[override]
         self,
         method: str = "pinv",
         cov_type: str = "nonrobust",
         cov_kwds: dict[str, Any] | None = None,
         use_t: bool | None = None,
         **kwargs: Any,
-    ) -> HDOLSResultsWrapper:
+    ) -> HDOLSResultsWrapper | ManyResponsesResults:
         """Fit the model. The arguments are those of ``statsmodels.api.OLS.fit``."""
         options = fit_options(cov_type, cov_kwds, use_t, kwargs)
-        root, params = self.solver.root, np.zeros(self.wexog.shape[1])
+        root, params = self.solver.root, np.zeros((self.wexog.shape[1], *self.wendog.shape[1:]))
         for _ in range(2):  # The second step recovers the digits that nearly collinear columns cost the first.
-            params = params + root @ (root.T @ ((self.wendog - self.wexog @ params) @ self.wexog))
+            params = params + root @ (root.T @ (self.wexog.T @ (self.wendog - self.wexog @ params)))
         self.rank = rank = root.shape[1]
         self.df_model, self.df_resid = float(rank + self.effects().rank - 1), self.nobs - rank - self.effects().rank
+        if params.ndim == 2:
+            return ManyResponsesResults(self, params, cov_type, options["cov_kwds"])
         return HDOLSResultsWrapper(AbsorbedResults(self, params, root @ root.T, **options))
 
     # statsmodels takes leverages from pinv_wexog, and predictions from the columns. Both would miss the effects.

@@ -1,5 +1,7 @@
 """Generalized least squares for related samples, with the covariance of `dependence.related`."""
 
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from typing import Any, NoReturn
 
 import numpy as np
@@ -8,10 +10,11 @@ from statsmodels.regression import linear_model
 
 from ..data.frames import Labels, labels_of
 from ..data.numeric import numeric_pair
-from ..data.relationships import read_kinship
+from ..data.relationships import read_kinships
 from ..dependence.related import HIGHEST, Kinship
 from ..geometry.rank import norm
 from ..geometry.residualizer import Residualizer
+from ..question.relatedness import SAMPLE, Relatedness, cannot_be_told_apart
 from ..reading.source import Source
 from ..shared.messages import warn
 from ..shared.types import FloatArray, Table
@@ -23,13 +26,16 @@ from .results import HDOLSResults, HDOLSResultsWrapper
 class GLS(FromFormula, linear_model.GLS):
     """A linear model whose errors have the covariance σ²(h²K + (1 - h²)I), with h² estimated by REML.
 
-    K is the kinship matrix, scaled so that its diagonal averages one.
+    K is the kinship matrix, scaled so that its diagonal averages one. Several matrices have a share each.
 
     It takes the arguments of ``statsmodels.api.GLS``, and ``kinship`` in place of ``sigma``. See `gls`.
     """
 
     kinship: Kinship | None = None
     h2 = np.nan
+    # Fits stored by release 0.3 have neither.
+    shares: dict[Hashable, float] | None = None
+    matrices: list[FloatArray] | None = None
 
     def __init__(
         self,
@@ -53,7 +59,7 @@ class GLS(FromFormula, linear_model.GLS):
         self._check_kwargs(kwargs)  # statsmodels warns of unknown arguments only in its own classes.
         super().__init__(*numeric_pair(endog, exog), sigma=sigma, missing=missing, hasconst=hasconst, **kwargs)
         self.data.numbered = Labels.OWN not in (labels_of(endog), labels_of(exog))
-        self._data_attr.append("kinship")
+        self._data_attr += ["kinship", "matrices"]
         self._relate(kinship)
 
     @classmethod
@@ -66,14 +72,7 @@ class GLS(FromFormula, linear_model.GLS):
     def _relate(self, kinship: Any) -> None:
         if kinship is None:
             return
-        matrix = read_kinship(kinship, Source(self).rows)
-        values, vectors = np.linalg.eigh(matrix)
-        # A matrix that was written to a file with a few digits may fall short by that much.
-        if values[-1] <= 0 or values[0] < -1e-4 * values[-1]:
-            raise ValueError(
-                f"kinship is not positive semidefinite: its eigenvalues run from {values[0]:.3g} to {values[-1]:.3g}. "
-                "Compute it from the markers with statsmodels_hd.kinship(), or set the negative eigenvalues to zero."
-            )
+        matrices, samples = read_kinships(kinship, Source(self).rows)
         if not (np.isfinite(self.endog).all() and np.isfinite(self.exog).all()) or self.endog.ndim != 1:
             raise ValueError(
                 "A fit with kinship takes one response, and no NaN or infinite values. Use missing='drop'."
@@ -84,21 +83,31 @@ class GLS(FromFormula, linear_model.GLS):
             raise ValueError(
                 "The model leaves no residuals to estimate h² from. Fit the controls, and pass the rest as add=."
             )
-        unit = np.trace(matrix) / len(matrix)
-        matrix /= unit
-        self.kinship = Kinship(values.clip(0) / unit, vectors)
-        self.h2 = self.kinship.reml(resid, controls)
-        if np.isnan(self.h2):
-            self.h2 = 0.0
+        if len(np.unique(samples)) < len(samples):
+            with_samples = matrices | {SAMPLE: 1.0 * (samples[:, None] == samples)}
+            # A matrix of the user's, or the model's columns, may hold that effect already.
+            matrices = matrices if SAMPLE in cannot_be_told_apart(with_samples, controls) else with_samples
+
+        found = Relatedness.fitted(matrices, resid, controls)
+        if np.isnan(found.h2):
+            found = replace(found, shares=dict.fromkeys(found.shares, 0.0))
             warn(
                 "h² is not identified: what the model's columns leave of kinship is a multiple of the identity, as "
                 "with a dummy for each family of siblings. It is set to zero, which gives the fit of least squares."
             )
-        elif self.h2 == HIGHEST:
+        elif found.correlated > 2 * HIGHEST - 1:
             warn("h² is estimated at one. Check for samples that were entered twice, with the same response.")
-        self.sigma = self.h2 * matrix + (1 - self.h2) * np.eye(len(matrix))
-        self.cholsigmainv = self.kinship.matrix(self.kinship.variances(self.h2) ** -0.5)
+        self.kinship, self.h2, self.shares, self.matrices = found.kinship, found.h2, found.shares, found.matrices
+        variances = found.kinship.variances(found.correlated)
+        self.sigma, self.cholsigmainv = found.kinship.matrix(variances), found.kinship.matrix(variances**-0.5)
         self.initialize()
+
+    @property
+    def relatedness(self) -> Relatedness | None:
+        """What the methods read of the fitted covariance."""
+        if self.kinship is None:
+            return None
+        return Relatedness(self.shares or {"kinship": self.h2}, self.kinship, self.matrices)
 
     def fit(
         self,
@@ -117,8 +126,13 @@ class GLS(FromFormula, linear_model.GLS):
 class GLSResults(HDOLSResults):
     @property
     def h2(self) -> float:
-        """By REML. It is the share of the errors' variance that follows K, whatever the scale of K."""
+        """By REML. It is the share of the errors' variance that follows the matrices, whatever their scale."""
         return self.model.h2
+
+    @property
+    def shares(self) -> pd.Series:
+        """That of each matrix, and with repeated records that of the sample effect. `h2_ci` has their intervals."""
+        return pd.Series(self.model.shares or {"kinship": self.h2}, name="share")
 
     def summary(self, *args: Any, **kwargs: Any) -> Any:
         """statsmodels' summary, with h²."""
@@ -136,21 +150,25 @@ class GLSResults(HDOLSResults):
     outlier_test = el_test = conf_int_el = get_influence
 
 
-def gls(formula: str, data: Table, *, kinship: "pd.DataFrame | FloatArray | None" = None, **kwargs: Any) -> GLS:
+def gls(
+    formula: str, data: Table, *, kinship: "pd.DataFrame | FloatArray | Mapping[Any, Any] | None" = None, **kwargs: Any
+) -> GLS:
     """Make a `GLS` model of related samples from a formula.
 
     Parameters
     ----------
     formula, data, **kwargs
         As for `ols`, but without ``absorb`` and ``weights``.
-    kinship : DataFrame or array
+    kinship : DataFrame, array or dict of those
         A symmetric, positive semidefinite matrix, such as that of `kinship`, on any scale. A frame is matched to the
-        data by its labels, and may hold further samples. An array has a row for each row of the data.
+        data by its labels, and may hold further samples. An array has a row for each row of the data. A dict has
+        several matrices by name, each with a variance. Where a sample has several rows, it gets an effect of its own
+        too.
 
     Returns
     -------
     GLS
-        The results of its ``fit()`` have ``h2``, and every method works on the whitened data.
+        The results of its ``fit()`` have ``h2``, ``shares`` and ``h2_ci``, and every method works on the whitened data.
 
     Examples
     --------

@@ -47,6 +47,8 @@ class Poisson(FromFormula, Model):
             refuse_ignored({name: value for name, value in kwargs.items() if name not in ("family", "link")}, "poisson")
             raise TypeError(f"poisson does not take {listing(list(kwargs))}. For other families, use smf.glm.")
         used = RowsUsed.of(endog, exog, missing, absorb, weights, {"offset": offset, "exposure": exposure})
+        if used.y.ndim == 2:
+            raise ValueError(f"The fit has {used.y.shape[1]} responses. Fit one response at a time.")
         if (negative := (used.y < 0).to_numpy()).any():
             raise ValueError(
                 f"The response {used.y.name!r} is negative in {plural(int(negative.sum()), 'row')} "

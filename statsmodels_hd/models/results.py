@@ -27,6 +27,7 @@ _WHAT_IS_IDENTIFIED = (
     "hd_set_test() tests sets of them, fve_ci() gives the variance that they explain, and hd_summary() shows all that "
     "applies."
 )
+_SEVERAL = "statsmodels has no standard errors for several responses. Use hd_response_test()."
 
 
 def group_labels(model: Any, given: Any, argument: str) -> pd.DataFrame:
@@ -93,7 +94,8 @@ class HDOLSResults(HDMethods, OLSResults):
     def get_robustcov_results(self, cov_type: str = "HC1", use_t: bool | None = None, **kwargs: Any) -> "HDOLSResults":
         """As in statsmodels, but `groups` and `time` are matched by label, and may name columns of the data.
 
-        A wide fit records the choice, and computes the covariance only when it is needed.
+        A wide fit records the choice, and computes the covariance only when it is needed. A fit of several responses
+        only records it.
         """
         check_cov_kwds(cov_type, kwargs)
         given = {
@@ -107,7 +109,7 @@ class HDOLSResults(HDMethods, OLSResults):
             for name, labels in given.items()
         }
         try:
-            if self._wide:
+            if self._wide or self.params.ndim == 2:
                 results = self._record_covariance(cov_type, use_t, kwargs)
             else:
                 results = super().get_robustcov_results(cov_type, use_t, **kwargs)
@@ -122,7 +124,7 @@ class HDOLSResults(HDMethods, OLSResults):
         if cov_type.lower() == "hac":
             kwargs.setdefault("maxlags", None)
         with np.errstate(all="ignore"):  # statsmodels judges the arguments on a model of one column.
-            probe = OLS(self.model.endog, np.ones(len(self.model.endog))).fit()
+            probe = OLS(np.arange(len(self.model.endog), dtype=float), np.ones(len(self.model.endog))).fit()
             probe = probe.get_robustcov_results(cov_type, use_t, **kwargs)
         results.cov_type, results.use_t, results.cov_kwds = probe.cov_type, probe.use_t, probe.cov_kwds
         results._cov_arguments = kwargs
@@ -130,6 +132,8 @@ class HDOLSResults(HDMethods, OLSResults):
 
     def _with_covariance(self) -> OLSResults:
         """What answers questions on the covariance. A wide fit has not yet computed the one that it was asked for."""
+        if self.params.ndim == 2:
+            raise ValueError(_SEVERAL)
         if not self._wide or self.cov_type == "nonrobust" or (self.df_resid <= 0 and "fixed" not in self.cov_type):
             return super()  # type: ignore[return-value]
         arguments = self.__dict__.get("_cov_arguments", self.cov_kwds)

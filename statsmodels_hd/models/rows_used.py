@@ -18,7 +18,8 @@ from ..shared.types import BoolArray, FloatArray
 
 @dataclass(frozen=True, eq=False)
 class RowsUsed:
-    y: pd.Series
+    # A frame if there are several responses.
+    y: pd.Series | pd.DataFrame
     x: pd.DataFrame
     factors: dict[Hashable, Factor]
     weights: FloatArray
@@ -44,14 +45,16 @@ class RowsUsed:
         numbers = {name: _read_numbers(each, rows, name) for name, each in (others or {}).items() if each is not None}
 
         unlabelled = labels.isna().any(axis=1).to_numpy()
-        gaps = np.isnan(y.to_numpy() + given + sum(numbers.values())) | np.isnan(x.to_numpy()).any(axis=1)
+        gaps = np.isnan(given + sum(numbers.values())) | np.isnan(x.to_numpy()).any(axis=1)
+        if y.ndim == 1 or missing != "none":  # One of many responses may keep its gaps.
+            gaps |= np.isnan(y.to_numpy()).reshape(len(y), -1).any(axis=1)
         if (gaps.any() and missing != "drop") or (unlabelled.any() and missing == "raise"):
             faulty = y.index[gaps | unlabelled]
             raise ValueError(f"There are missing values in the rows {listing(faulty)}. missing='drop' drops them.")
         kept = ~(gaps | unlabelled | (given == 0))
         if not kept.all():
             y, x, labels = y[kept], x[kept], labels[kept]
-        if len(y) < 2 or np.isinf(x.to_numpy()).any() or np.isinf(y).any():
+        if len(y) < 2 or np.isinf(x.to_numpy()).any() or (y.ndim == 1 and np.isinf(y).any()):
             raise ValueError("The fit needs finite values, and at least two rows with labels and a positive weight.")
 
         left_out = {f"without a label for {listing(labels.columns)}": unlabelled, "of weight zero": given == 0}
@@ -91,16 +94,15 @@ def _read_factors(absorb: Any, rows: Rows) -> pd.DataFrame:
     return labels.set_axis(pd.Index(names, tupleize_cols=False), axis=1)
 
 
-def _as_pandas(endog: Any, exog: Any) -> tuple[pd.Series, pd.DataFrame, bool]:
+def _as_pandas(endog: Any, exog: Any) -> tuple[pd.Series | pd.DataFrame, pd.DataFrame, bool]:
     """A response and its regressors with one index and statsmodels' names, and whether either had labels."""
     indexes = [data.index for data in (endog, exog) if isinstance(data, pd.Series | pd.DataFrame)]
     if indexes and not indexes[0].equals(indexes[-1]):
         raise ValueError("The indexes of endog and exog are not aligned.")
-    y = pd.DataFrame(endog, dtype=float).rename(columns={0: "y"})
-    if y.shape[1] != 1:
-        raise ValueError(f"The fit has {y.shape[1]} responses. Fit one response at a time.")
+    y = pd.DataFrame(endog, dtype=float)
+    y = y.rename(columns={0: "y"}).iloc[:, 0] if y.shape[1] == 1 else y
     x = pd.DataFrame(np.empty((len(y), 0)) if exog is None else exog, dtype=float)
     if not isinstance(exog, pd.Series | pd.DataFrame):
         x.columns = [f"x{at + 1}" for at in x.columns]
     index = indexes[0] if indexes else y.index
-    return y.iloc[:, 0].set_axis(index), x.set_axis(index), bool(indexes)
+    return y.set_axis(index), x.set_axis(index), bool(indexes)

@@ -72,6 +72,8 @@ TABLE = (
     Methods(
         ("compare_beta_test", "coheritability_ci"), (LINEAR,), ("independent", "clustered"), ("autoregressive", "other")
     ),
+    Methods(("h2_ci",), (LINEAR,), ("independent",)),
+    Methods(("hd_response_test",), (SEVERAL,), ("independent", "clustered", "two-way"), noun="test"),
     Methods(("variance_components",), (LINEAR,), ("independent", "clustered")),
     Methods(
         ("het_test_score", "het_test_cvt", "het_test_alrt", "het_test_dette_munk"),
@@ -90,10 +92,12 @@ def require_model(method: str, model: Model, fitted: str, models: tuple[Model, .
     """`fitted` is the name of the model's class."""
     if model not in models:
         others = ", ".join(name for row in TABLE if model in row.models for name in row.names)
+        first = "linear models of one response (OLS, WLS, GLS)" if models[0] is LINEAR else models[0].name
+        given = model.name if model in (SEVERAL, INSTRUMENTAL, *[LINEAR] * (models[0] is SEVERAL)) else fitted
         raise NotApplicableError(
-            f"{method} is defined for linear models of one response (OLS, WLS, GLS)"
+            f"{method} is defined for {first}"
             f"{''.join(f', after {each.name}' for each in models[1:])}, and not after "
-            f"{model.name if model in (SEVERAL, INSTRUMENTAL) else fitted}. Methods that work there: {others}."
+            f"{given}. Methods that work there: {others}."
         )
 
 

@@ -20,7 +20,7 @@ from .grouped import GEEFit, MixedFit
 from .guard import require_reproduced
 from .linear import GLSFit, WLSFit
 from .linearmodels import linearmodels_fit
-from .several import MultinomialFit, SeveralFit
+from .several import OF_SEVERAL, MultinomialFit
 from .survival import CoxFit
 
 ADAPTERS: dict[type, type[Fit]] = {
@@ -96,7 +96,7 @@ def _of_statsmodels(results: Fitted, argument: str) -> Fit:
             "needs them. Fit the model again."
         )
     adapter = own or ADAPTERS[stock[0]].for_model(model)
-    return (SeveralFit if adapter is Fit and model.endog.ndim == 2 else adapter)(inner)
+    return (OF_SEVERAL.get(adapter, adapter) if model.endog.ndim == 2 else adapter)(inner)
 
 
 def _is_regularized(results: Results) -> bool:

@@ -23,6 +23,7 @@ from ..geometry.residualizer import Residualizer
 from ..geometry.spectrum import Geometry
 from ..question.applicability import LINEAR, SEVERAL, Model
 from ..question.design import Design
+from ..question.relatedness import Relatedness
 from ..shared.messages import listing, plural
 from ..shared.types import FloatArray, IntArray
 from .declared import Declared, clusters_of
@@ -96,12 +97,14 @@ class Fit:
 
     def equations(self) -> Equations:
         """The estimating equations at those, as this adapter understands the model. Here they are the normal ones."""
-        y = self.endog[:, None]
-        both = as_piece(np.hstack([y - self.exog @ self.estimates[:, None], y]), self.whitener)
+        return self.normal_equations(self.endog, self.estimates)
+
+    def normal_equations(self, y: FloatArray, estimates: FloatArray) -> Equations:
+        both = as_piece(np.column_stack([y - self.exog @ estimates, y]), self.whitener)
         if self.factors:
             both[:, :1] = self.effects(largest_first(self.factors)).remove(both[:, :1])
         scores, response = as_piece(both, None if self.whitener is None else self.whitener.T).T
-        return Equations(self.exog, scores, response)
+        return Equations(self.exog, scores, response, estimates=estimates)
 
     def accounts_for(self, scores: FloatArray) -> bool:
         """Whether the fit's own library leaves these scores too, as when its iteration stopped early."""
@@ -145,6 +148,11 @@ class Fit:
     def notes(self) -> list[str]:
         """What the model itself has to report."""
         return []
+
+    @property
+    def relatedness(self) -> Relatedness | None:
+        """The kinship matrices that it was fitted with."""
+        return None
 
     @property
     def is_poisson(self) -> bool:

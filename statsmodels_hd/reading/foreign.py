@@ -110,7 +110,7 @@ class InstrumentalFit(ForeignFit):
         self.instruments = instruments if instruments.shape[1] else None
 
     def equations(self) -> Equations:
-        _, scores, response, _ = super().equations()
+        _, scores, response, *_ = super().equations()
         columns = self.exog if self.instruments is None else np.hstack([self.exog, self.instruments], dtype=float)
         root = 1.0 if self.whitener is None else self.whitener
         theirs = np.append(self.exog.T @ (root**2 * self._own_resid), self._moments)

@@ -28,13 +28,16 @@ class Equations(NamedTuple):
     scores: FloatArray
     response: FloatArray
     targets: FloatArray | float = 0.0
+    # Those that the equations are taken at, if they are not the fit's own.
+    estimates: FloatArray | None = None
 
 
 def require_reproduced(fit: "Fit") -> None:
     with np.errstate(all="ignore"):
-        columns, scores, response, targets = fit.equations()
+        columns, scores, response, targets, estimates = fit.equations()
+        estimates = fit.estimates if estimates is None else estimates
         totals = columns.T @ scores - targets
-        unsolved = (_slack(columns, scores, response, fit.estimates) < np.abs(totals).T).T
+        unsolved = (_slack(columns, scores, response, estimates) < np.abs(totals).T).T
         if not unsolved.any() or fit.accounts_for(totals):
             return
     names = [*fit.names, *["the instruments"] * columns.shape[1]]

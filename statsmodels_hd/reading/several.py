@@ -7,14 +7,18 @@ import numpy as np
 from scipy import special
 
 from ..dependence.marginals import FittedBinary, Marginals, OneClass
+from ..geometry.block import as_piece
+from ..geometry.rank import column_norms, reciprocal
 from ..question.applicability import MULTINOMIAL, SEVERAL
 from ..question.design import Classes, Design, Response
 from ..question.models import Nonlinear, NullModel
 from ..shared.memory import require
 from ..shared.messages import NotApplicableError, listing, plural
-from ..shared.types import FloatArray
+from ..shared.types import BoolArray, FloatArray
+from .absorbed import AbsorbedFit
 from .fit import Fit
 from .guard import Equations, are_parallel, repeats_its_objective
+from .linear import WLSFit
 from .many_maxima import ManyLikelihoods
 from .null_fit import IMPOSSIBLE, maximize, without
 
@@ -26,27 +30,59 @@ def _with_responses(design: Design, responses: list[Response], label: str) -> De
 
 class SeveralFit(Fit):
     kind = SEVERAL
-    declare = "statsmodels has no cov_type for several responses, so fit and test them one at a time, with one."
+    declare = "For groups of rows, pass dependence=statsmodels_hd.Clustered(groups)."
+
+    @cached_property
+    def responses(self) -> FloatArray:
+        """A column for each, not yet whitened. They may have gaps."""
+        return self.on_rows(np.asarray(self.model.endog, dtype=float))
+
+    @cached_property
+    def complete(self) -> BoolArray:
+        return np.isfinite(self.responses).all(axis=0)
 
     @property
     def endog(self) -> FloatArray:  # type: ignore[override]
-        return self._finite(np.asarray(self.model.endog, dtype=float))[:, 0]
+        """What stands for them in a design."""
+        return np.where(self.complete[0], self.responses[:, 0], 0.0)
 
     @property
     def response(self) -> str:
         return listing(self.model.endog_names, 4)
 
     def equations(self) -> Equations:
-        responses = np.asarray(self.model.endog, dtype=float)
-        return Equations(self.exog, responses - self.exog @ self.estimates, responses)
+        """Of one combination of the responses, in which each has the same size."""
+        responses, estimates = np.nan_to_num(self.responses, posinf=0.0, neginf=0.0), np.nan_to_num(self.estimates)
+        shares = self.complete * reciprocal(column_norms(responses)) * np.cos(np.arange(len(self.complete)))
+        return self.normal_equations(responses @ shares, estimates @ shares)
 
     def linearized(self, design: Design, published: bool) -> Design:
-        columns = np.array(self.model.endog, dtype=float).T
+        columns, whitener = self._finite(self.responses).T, self.whitener
         responses = [
-            Response(str(name), y, design.controls, None, NullModel(marginals=Marginals.of(y, None)))
+            Response(
+                str(name),
+                as_piece(y[:, None], whitener)[:, 0],
+                design.controls,
+                whitener,
+                NullModel(Marginals.of(y, whitener)),
+            )
             for name, y in zip(self.model.endog_names, columns, strict=True)
         ]
         return _with_responses(design, responses, self.response)
+
+
+class SeveralWeightedFit(SeveralFit, WLSFit):
+    pass
+
+
+class SeveralAbsorbedFit(SeveralFit, AbsorbedFit):
+    @property
+    def estimates(self) -> FloatArray:
+        return self.results.solution
+
+
+# For the adapter of one response, that of several.
+OF_SEVERAL: dict[type[Fit], type[Fit]] = {Fit: SeveralFit, WLSFit: SeveralWeightedFit, AbsorbedFit: SeveralAbsorbedFit}
 
 
 class MultinomialFit(Fit):

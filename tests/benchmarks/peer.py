@@ -1,8 +1,9 @@
-"""R's globaltest, where it is installed."""
+"""Peers in R, and GEMMA, where they are installed."""
 
 import shutil
 import subprocess
 import tempfile
+import time
 from functools import cache
 from pathlib import Path
 
@@ -10,8 +11,8 @@ import numpy as np
 
 
 @cache
-def available():
-    check = ["Rscript", "-e", "library(globaltest)"]
+def available(package="globaltest"):
+    check = ["Rscript", "-e", f"library({package})"]
     return bool(shutil.which("Rscript")) and subprocess.run(check, capture_output=True).returncode == 0
 
 
@@ -49,3 +50,27 @@ def skat_o(samples):
         command = ["Rscript", Path(__file__).with_name("skat.R"), path, *data.shape[::-1]]
         printed = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=True).stdout
     return np.array(printed.split(), dtype=float)
+
+
+def limma(y, x, weights, tested):
+    """The seconds from its fit to its table, and the p-values of so many columns after the first."""
+    with tempfile.TemporaryDirectory() as name:
+        for label, values in {"y": y, "x": x, "weights": weights}.items():
+            np.ascontiguousarray(values, dtype=float).tofile(Path(name) / label)
+        command = ["Rscript", Path(__file__).with_name("limma.R"), name, tested]
+        printed = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=True).stdout
+    seconds, *pvalues = map(float, printed.split())
+    return seconds, np.array(pvalues)
+
+
+def gemma(y, x, matrices):
+    """The seconds of its REML, with the reading of its files, and the matrices' shares."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        for label, values in {"y": y, "x": x, **dict(enumerate(matrices))}.items():
+            np.savetxt(folder / f"{label}.txt", values, "%.7g")
+        (folder / "list.txt").write_text("".join(f"{at}.txt\n" for at in range(len(matrices))))
+        command, start = ["gemma", "-p", "y.txt", "-c", "x.txt", "-mk", "list.txt", "-vc", "2"], time.perf_counter()
+        subprocess.run(command, capture_output=True, check=True, cwd=folder)
+        seconds, log = time.perf_counter() - start, (folder / "output" / "result.log.txt").read_text()
+    return seconds, np.array(log.partition("pve estimates =")[2].partition("\n")[0].split(), dtype=float)

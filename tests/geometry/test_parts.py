@@ -10,7 +10,7 @@ from statsmodels_hd.geometry.absorbed import AbsorbedResidualizer
 from statsmodels_hd.geometry.effects import Effects
 from statsmodels_hd.geometry.pairs import Clusters, Rows, TwoFactors
 from statsmodels_hd.geometry.rank import thin_svd
-from statsmodels_hd.geometry.reml import most_likely, restricted_deviance
+from statsmodels_hd.geometry.variance_model import VarianceModel
 from statsmodels_hd.geometry.within_groups import GroupCovariance, inverse_root
 from statsmodels_hd.reading.mean_model import MeanModel
 
@@ -68,15 +68,13 @@ def test_reml_with_two_kernels_is_the_analysis_of_variance(rng):
     y = 1.5 * rng.normal(size=10)[FIRST] + rng.normal(size=12)[SECOND] + rng.normal(size=120)
     kernels = np.array([np.equal.outer(codes, codes) for codes in (FIRST, SECOND)], dtype=float)
 
-    def deviance(shares):
-        root = np.linalg.cholesky(np.tensordot(shares, kernels, 1) + (1 - shares.sum()) * np.eye(120))
-        whitened = linalg.solve_triangular(root, np.column_stack([np.ones(120), y]), lower=True)
-        return restricted_deviance(2 * np.log(np.diag(root)).sum(), whitened, 119)
-
+    model = VarianceModel(
+        np.array([*kernels, np.eye(120)])[:, None], np.ones((1, 120, 1)), y[None], np.zeros(3), np.full(3, np.inf)
+    )
     table = y.reshape(10, 12)
     error = np.sum((table - table.mean(axis=0) - table.mean(axis=1)[:, None] + y.mean()) ** 2) / 99
     parts = np.array([table.mean(axis=1).var(ddof=1) - error / 12, table.mean(axis=0).var(ddof=1) - error / 10])
-    np.testing.assert_allclose(most_likely(deviance, 2, 1 - 1e-6).values, parts / (parts.sum() + error), atol=1e-5)
+    np.testing.assert_allclose(model.least(np.ones(3)).parameters, [*parts, error], rtol=1e-4)
 
 
 def test_a_decomposition_survives_the_fast_drivers_failure(rng, monkeypatch):

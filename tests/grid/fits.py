@@ -183,14 +183,38 @@ def two_stage(case):
     return model.fit(**linearmodels_covariance(case, data.dropna()))
 
 
-def fixest(formula):
+def fixest(formula, model="feols", **options):
     def fit(case):
         vcov = (
             {"CRV1": " + ".join(case.clusters)} if case.clusters else "iid" if case.dependence == "none" else "hetero"
         )
-        return pytest.importorskip("pyfixest").feols(formula, case.data, weights=case.weights, vcov=vcov)
+        return getattr(pytest.importorskip("pyfixest"), model)(
+            formula, case.data, weights=case.weights, vcov=vcov, **options
+        )
 
     return fit
+
+
+def poisson_with_dummies(case):
+    exog = np.hstack([case.exog, pd.get_dummies(case.kept["g"]).iloc[:, 1:]])
+    options = {"offset": case.array("off"), "var_weights": case.array(case.weights)}
+    return sm.GLM(case.array("events"), exog, sm.families.Poisson(), **options).fit(**case.covariance())
+
+
+def own_poisson(case):
+    model = smhd.poisson(f"events ~ {RIGHT}", case.data, absorb="g", offset="off", weights=case.weights)
+    return model.fit(**case.covariance(case.clusters))
+
+
+def absorbed_responses(case):
+    weights = column(case, case.weights)
+    model = smhd.OLS(case.data[["y", "y2"]], case.data[REGRESSORS], "drop", absorb=case.data["g"], weights=weights)
+    return model.fit(**case.covariance(case.data[case.clusters]))
+
+
+def responses_with_dummies(case):
+    exog = np.hstack([case.exog, pd.get_dummies(case.kept["g"]).iloc[:, 1:]])
+    return smhd.OLS(case.array(["y", "y2"]), exog, weights=case.array(case.weights)).fit(**case.covariance())
 
 
 NO_SERIES = tuple(DEPENDENCE)[:-1]
@@ -224,6 +248,19 @@ KINDS = {
         frame=("pandas",),
         given_as=VALUES,
         dependence=("none",),
+    ),
+    "two responses, absorbed": Kind(
+        absorbed_responses,
+        responses_with_dummies,
+        table.SEVERAL,
+        frame=("pandas",),
+        weights=POSITIVE,
+        given_as=VALUES,
+        dependence=NO_SERIES,
+    ),
+    "smhd.poisson": Kind(own_poisson, poisson_with_dummies, table.GENERALIZED, frame=tuple(FRAMES), weights=POSITIVE),
+    "fepois": Kind(
+        fixest(f"events ~ {RIGHT} | g", "fepois", offset="off"), poisson_with_dummies, table.GENERALIZED, **FIXEST
     ),
     "PHReg": Kind(cox, cox_reference, table.COX, dependence=("none", "clusters")),
     "MixedLM": Kind(

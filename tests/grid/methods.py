@@ -37,6 +37,8 @@ METHODS = {
     "hd_column_test": of_added(smhd.hd_column_test, **DRAWS),
     "hd_set_test": of_added(smhd.hd_set_test, sets={"first": [0, 1], "last": [2]}, **DRAWS),
     "hd_sequential_test": of_added(smhd.hd_sequential_test, order=[0, 1], **DRAWS),
+    "hd_response_test": of_model(smhd.hd_response_test, terms="x1"),
+    "h2_ci": of_model(smhd.h2_ci),
     "coef_ci": of_model(smhd.coef_ci, terms="x1"),
     "iv_ci": instrumented,
     "iv_ci, Anderson and Rubin": partial(instrumented, method="anderson-rubin", **DRAWS),

@@ -26,6 +26,8 @@ STUDIES += [
     "from_r",
     "spatial",
     "gravity",
+    "heritability",
+    "responses",
 ]
 STUDIES += ["planning", "guo_cheng", "zhong_chen", "li_yao", "lan_wang_tsai", "wang_xu"]
 TABLES = Path(__file__).parents[2] / "docs" / "tables"

@@ -1,0 +1,1 @@
+"""One hypothesis, tested in each of many responses."""
