@@ -45,7 +45,7 @@ from .results.tests import AdaptiveTestResult, HDTestResult, SequentialResult, W
 from .shared.memory import MemoryLimitError, get_memory_limit, set_memory_limit
 from .shared.messages import HDWarning
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "GLS",

@@ -42,7 +42,7 @@ def mice():
 
     traits = table("fam", sep="\t").rename(columns={4: "sex", 5: "cd8", 10: "mch"})[["sex", "cd8", "mch"]]
     markers = table("geno.txt", index_col=0, skipinitialspace=True).iloc[:, 2:].T.reset_index(drop=True)
-    chromosomes = table("anno.txt", sep="\t", index_col=0)[2].reindex(markers.columns)
-    frequencies = markers[traits["cd8"].notna()].mean() / 2
-    kept = chromosomes.notna() & (np.minimum(frequencies, 1 - frequencies) > 0.01)
-    return traits, markers.loc[:, kept], chromosomes[kept]
+    places = table("anno.txt", sep="\t", index_col=0).reindex(markers.columns)
+    frequencies = markers.mean() / 2
+    kept = (places[1] > 0) & places[2].notna() & (np.minimum(frequencies, 1 - frequencies) > 0.01)
+    return traits, markers.loc[:, kept], places[2][kept]

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula
-from scipy import signal, special
+from scipy import signal, sparse, special
 
 import statsmodels_hd as smhd
 
@@ -205,3 +205,9 @@ def series(rng, shape, ar=(), ma=()):
     """Stationary ARMA columns with normal shocks."""
     shocks = rng.standard_normal((shape[0] + 100, *shape[1:]))
     return signal.lfilter([1, *ma], [1, *(-a for a in ar)], shocks, axis=0)[100:]
+
+
+def variants(n, p):
+    """A sparse block, of which 0.5% is filled."""
+    rng, count = np.random.default_rng(0), n * p // 200
+    return sparse.csc_array((np.ones(count), (rng.integers(n, size=count), rng.integers(p, size=count))), (n, p))

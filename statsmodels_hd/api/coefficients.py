@@ -44,6 +44,7 @@ def hd_global_test(
     r_matrix: Any = None,
     dependence: Declared | None = None,
     adjust: BlockLike | None = None,
+    progress: bool | None = None,
 ) -> HDTestResult:
     """Test whether a block of regressors explains anything beyond the controls, for any n and p.
 
@@ -115,6 +116,7 @@ def hd_column_test(
     rng: Seed = 0,
     missing: str = "skip",
     dependence: Declared | None = None,
+    progress: bool | None = None,
 ) -> pd.DataFrame:
     """Test each column of a block alone, given the controls, and adjust the p-values for their number.
 
@@ -174,6 +176,7 @@ def hd_sequential_test(
     n_resamples: int | str = "auto",
     rng: Seed = 0,
     dependence: Declared | None = None,
+    progress: bool | None = None,
 ) -> SequentialResult:
     """Find how many of some ranked regressors are needed before the rest explain nothing.
 

@@ -20,7 +20,12 @@ from .entry import method_of_fits
 
 @method_of_fits()
 def variance_components(
-    results: Fitted, terms: Selection, alpha: float = 0.05, *, dependence: Declared | None = None
+    results: Fitted,
+    terms: Selection,
+    alpha: float = 0.05,
+    *,
+    dependence: Declared | None = None,
+    progress: bool | None = None,
 ) -> ComponentsResult:
     """The variance of each term's effects over the rows, and their covariances, corrected for bias by leaving out.
 

@@ -37,6 +37,8 @@ cells : str, list of str or array, optional
 n_resamples : int or "auto"
     The number of draws, where the calibration makes any. "auto" makes as many as the p-value needs, from 199 for a
     large one to 9999. Near 0.05 its Monte Carlo error is then at most 7% of itself.
+progress : bool, optional
+    Whether to show the progress on standard error. By default it appears after two seconds.
 rng : int, Generator or None
     Whatever ``numpy.random.default_rng`` takes. The default is fixed, so a call repeats.
 """

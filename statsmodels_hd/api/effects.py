@@ -38,6 +38,7 @@ def coef_ci(
     dependence: Declared | None = None,
     adjust: BlockLike | None = None,
     method: str = "auto",
+    progress: bool | None = None,
 ) -> CoefficientsResult:
     """Confidence intervals for single coefficients or their combinations, such as a treatment among many controls.
 
@@ -141,6 +142,7 @@ def iv_ci(
     n_resamples: int | str = "auto",
     rng: Seed = 0,
     dependence: Declared | None = None,
+    progress: bool | None = None,
 ) -> IVResult:
     """The effect of one endogenous regressor, with a confidence set that holds for many or weak instruments.
 

@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast
 
 from ..reading.adapters import read_fit
 from ..results.base import HDResult
+from ..shared.progress import showing
 from ..shared.types import Fitted
 from .docstrings import documented
 
@@ -13,7 +14,8 @@ F = TypeVar("F", bound=Callable[..., object])
 
 
 def method_of_fits(*shared: str) -> Callable[[F], F]:
-    """For a function that takes the results first. It gets them as a `Fit` that has taken its `dependence`.
+    """For a function that takes the results first. It gets them as a `Fit` that has taken its `dependence`,
+    and its `progress` is seen to.
 
     `shared` are the descriptions of parameters, for `documented`.
     """
@@ -21,8 +23,9 @@ def method_of_fits(*shared: str) -> Callable[[F], F]:
     def decorate(function: F) -> F:
         @wraps(function)
         def call(results: Fitted, *args: Any, **kwargs: Any) -> object:
-            fit = read_fit(results, dependence=kwargs.get("dependence"))
-            found = function(fit, *args, **kwargs)
+            with showing(kwargs.get("progress")):
+                fit = read_fit(results, dependence=kwargs.get("dependence"))
+                found = function(fit, *args, **kwargs)
             if isinstance(found, HDResult):
                 found.absorbed = tuple(map(str, fit.factors))
                 found.n_clusters = fit.dependence.n_clusters

@@ -19,7 +19,12 @@ _HEAVY = 3.0
 
 
 @method_of_fits()
-def h2_ci(results: Fitted, alpha: float = 0.05) -> HeritabilityResult:
+def h2_ci(
+    results: Fitted,
+    alpha: float = 0.05,
+    *,
+    progress: bool | None = None,
+) -> HeritabilityResult:
     """Confidence intervals for the heritability and its parts, from the profile of the restricted likelihood.
 
     Parameters

@@ -39,6 +39,7 @@ def norm_beta_ci(
     alternative: str = "two-sided",
     calibration: str = "auto",
     dependence: Declared | None = None,
+    progress: bool | None = None,
 ) -> HDIntervalResult:
     """Confidence interval for the Euclidean norm of the coefficients, corrected for its bias.
 
@@ -82,6 +83,7 @@ def fve_ci(
     alternative: str = "two-sided",
     calibration: str = "auto",
     dependence: Declared | None = None,
+    progress: bool | None = None,
 ) -> HDIntervalResult:
     """Confidence interval for the fraction of variance explained: the population R², for any n and p.
 
@@ -118,6 +120,7 @@ def snr_ci(
     alternative: str = "two-sided",
     calibration: str = "auto",
     dependence: Declared | None = None,
+    progress: bool | None = None,
 ) -> HDIntervalResult:
     """Confidence interval for the signal-to-noise ratio ρ / (1 - ρ), where ρ is the fraction of variance explained.
 
@@ -141,6 +144,7 @@ def signal_strength_ci(
     alternative: str = "two-sided",
     calibration: str = "auto",
     dependence: Declared | None = None,
+    progress: bool | None = None,
 ) -> HDIntervalResult:
     """Confidence interval for the signal strength β'Σβ: the variance explained, in the units of the response.
 
@@ -177,6 +181,7 @@ def error_variance_ci(
     alternative: str = "two-sided",
     calibration: str = "auto",
     dependence: Declared | None = None,
+    progress: bool | None = None,
 ) -> HDIntervalResult:
     """Confidence interval for the error variance, or for the mean of the variances if they differ.
 
@@ -214,6 +219,7 @@ def beta_region(
     alternative: str = "larger",
     calibration: str = "auto",
     dependence: Declared | None = None,
+    progress: bool | None = None,
 ) -> BetaRegion:
     """Confidence region for the coefficients, by their distance from the least-squares estimate.
 
@@ -243,6 +249,7 @@ def compare_beta_test(
     controls: Selection = None,
     calibration: str = "auto",
     dependence: Declared | None = None,
+    progress: bool | None = None,
 ) -> HDTestResult:
     """Test whether two regressions have the same coefficients, intercepts aside.
 
@@ -270,6 +277,7 @@ def coheritability_ci(
     add: BlockLike | None = None,
     method: str = "auto",
     standardize: bool = True,
+    progress: bool | None = None,
 ) -> HDIntervalResult:
     """Confidence interval for how alike the coefficients of two regressions are: their cosine, or genetic correlation.
 

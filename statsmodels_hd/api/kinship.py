@@ -9,10 +9,11 @@ from ..data.rows import Rows
 from ..geometry.block import COLUMNS, add_each
 from ..reading.outside import matched_block
 from ..shared.memory import require
+from ..shared.progress import showing
 from ..shared.types import BlockLike, FloatArray
 
 
-def kinship(markers: BlockLike) -> pd.DataFrame | FloatArray:
+def kinship(markers: BlockLike, *, progress: bool | None = None) -> pd.DataFrame | FloatArray:
     """VanRaden's (2008) relationship matrix ZZ' / 2Σp(1 - p), with Z the allele counts less their means 2p.
 
     Parameters
@@ -20,6 +21,8 @@ def kinship(markers: BlockLike) -> pd.DataFrame | FloatArray:
     markers : DataFrame, array, sparse matrix or Dask array
         A row for each sample, and a column for each marker: counts or dosages from 0 to 2, or from -1 to 1, as
         numbers or categories; or genotypes as text, such as ``"AG"`` or ``"0/1"``. A gap counts as the marker's mean.
+    progress : bool, optional
+        Whether to show the progress on standard error. By default it appears after two seconds.
 
     Returns
     -------
@@ -50,7 +53,7 @@ def kinship(markers: BlockLike) -> pd.DataFrame | FloatArray:
         ends = np.array([piece.min(where=known, initial=np.inf), piece.max(where=known, initial=-np.inf)])
         return centred @ centred.T, [np.append(ends, means[known.any(axis=0)])]
 
-    with np.errstate(invalid="ignore"):
+    with np.errstate(invalid="ignore"), showing(progress):
         products, parts = block.reduce(of_piece, add_each, COLUMNS)
     low, high = min(part[0] for part in parts), max(part[1] for part in parts)
     if not (0 <= low < high <= 2 or -1 <= low < high <= 1) or not products.any():

@@ -38,6 +38,7 @@ def hd_summary(
     n_resamples: int | str = "auto",
     rng: Seed = 0,
     dependence: Declared | None = None,
+    progress: bool | None = None,
 ) -> HDSummary:
     """The global test, the tests of equal variance and the intervals in one table, each with its defaults.
 

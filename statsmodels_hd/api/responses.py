@@ -25,6 +25,7 @@ def hd_response_test(
     alpha: float = 0.05,
     calibration: str = "auto",
     dependence: Declared | None = None,
+    progress: bool | None = None,
 ) -> pd.DataFrame:
     """Test the same columns in each of many responses, such as genes, with variances that borrow from each other.
 

@@ -11,7 +11,7 @@ from ..coefficients.corrections import check_correction
 from ..coefficients.set_table import set_table, with_direction
 from ..reading.declared import Declared
 from ..reading.sets import common_controls, read_sets, read_weights
-from ..shared.arguments import check_alpha, check_choice, check_flag
+from ..shared.arguments import check_alpha, check_choice
 from ..shared.progress import Progress
 from ..shared.types import BlockLike, CellsLike, CoefficientsLike, Fitted, Seed, Selection, SetsLike
 from ..shared.workers import count_workers
@@ -78,8 +78,6 @@ def hd_set_test(
         "self-contained" asks whether a set explains anything. "competitive" asks whether its columns are more
         associated in one direction than the block's others, allowing for the correlation within it (camera). It makes
         no draws, and adds the columns ``direction`` ("up" or "down") and ``correlation``.
-    progress : bool, optional
-        Whether to show a progress bar. By default it appears after two seconds.
 
     Returns
     -------
@@ -121,7 +119,7 @@ def hd_set_test(
     used = np.unique(np.concatenate([np.empty(0, dtype=int), *testable]))
     weights = read_weights(weights, columns.names, used)
     emphasis = options.emphasis(weights, direction, len(columns.names))
-    bar = Progress(len(testable), "sets", progress if progress is None else check_flag(progress, "progress"))
+    bar = Progress(len(testable), "sets")
     family = scan.Family.of(options, len(testable)) if correction == "maxt" else None
     if (kept := common_controls(request, controls)) is None:
         emphases = (emphasis and emphasis.take(members[~request.stand_ins[members]]) for members in testable)

@@ -29,6 +29,7 @@ def het_test_cvt(
     n_resamples: int | str = "auto",
     rng: Seed = 0,
     dependence: Declared | None = None,
+    progress: bool | None = None,
 ) -> HDTestResult:
     """Li and Yao's coefficient of variation test: are the errors one normal sample of equal variance?
 
@@ -60,6 +61,7 @@ def het_test_alrt(
     n_resamples: int | str = "auto",
     rng: Seed = 0,
     dependence: Declared | None = None,
+    progress: bool | None = None,
 ) -> HDTestResult:
     """Li and Yao's approximate likelihood ratio test: are the errors one normal sample of equal variance?
 
@@ -87,6 +89,7 @@ def het_test_score(
     n_resamples: int | str = "auto",
     rng: Seed = 0,
     dependence: Declared | None = None,
+    progress: bool | None = None,
 ) -> HDTestResult:
     """Test whether the error variance depends on the regressors, for errors of any shape.
 
@@ -129,6 +132,7 @@ def het_test_dette_munk(
     n_resamples: int | str = "auto",
     rng: Seed = 0,
     dependence: Declared | None = None,
+    progress: bool | None = None,
 ) -> HDTestResult:
     """Dette and Munk's test of whether the error variance changes smoothly, in any way, along one variable.
 

@@ -96,7 +96,10 @@ def support_draws(forms: Forms, terms: Terms) -> ScoreDraws:
 
 
 def limit_applies(units: int, geometry: Geometry) -> bool:
-    return units >= FEWEST_UNITS and min(units, geometry.df) >= _UNITS_PER_DIMENSION * geometry.rank
+    """A block that is read by its columns counts as of full rank."""
+    return units >= FEWEST_UNITS and min(units, geometry.df) >= _UNITS_PER_DIMENSION * (
+        geometry.ncols if geometry.by_columns else geometry.rank
+    )
 
 
 def limit_draws(forms: Forms, law: Law) -> ScoreDraws | None:

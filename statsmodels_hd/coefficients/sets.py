@@ -22,7 +22,7 @@ from ..question.design import BadColumnError, Design
 from ..shared.arguments import check_rng
 from ..shared.memory import batch_length, slices
 from ..shared.messages import NotApplicableError, Notes, QuietNotes
-from ..shared.progress import Progress, silenced
+from ..shared.progress import Progress
 from ..shared.types import IntArray
 from ..shared.workers import run
 from .diagnostics import note_if_not_normal, spread_of_rows
@@ -90,15 +90,14 @@ class Batch:
     common: bool = True
 
     def run(self, options: Options, family: Family | None) -> list[Outcome]:
-        with silenced():
-            try:
-                known = self._together(options.afresh(), family)
-            except UnusableColumnError:
-                bad = self.design.block.faults()
-                whole = [index for index, columns in enumerate(self.sets) if not bad[columns].any()]
-                rest = _fitted_to_memory(self.design, [self.sets[index] for index in whole]) if whole else ()
-                known = dict(zip(whole, (found for batch in rest for found in batch.run(options, family)), strict=True))
-            return [known.get(at) or self._alone(columns, options, family) for at, columns in enumerate(self.sets)]
+        try:
+            known = self._together(options.afresh(), family)
+        except UnusableColumnError:
+            bad = self.design.block.faults()
+            whole = [index for index, columns in enumerate(self.sets) if not bad[columns].any()]
+            rest = _fitted_to_memory(self.design, [self.sets[index] for index in whole]) if whole else ()
+            known = dict(zip(whole, (found for batch in rest for found in batch.run(options, family)), strict=True))
+        return [known.get(at) or self._alone(columns, options, family) for at, columns in enumerate(self.sets)]
 
     def _alone(self, columns: IntArray, options: Options, family: Family | None) -> Outcome:
         notes = QuietNotes()

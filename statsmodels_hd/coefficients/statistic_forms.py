@@ -10,7 +10,7 @@ from scipy import sparse
 
 from ..geometry.forms import Forms, skewness_gains
 from ..geometry.kernel import Kernel
-from ..geometry.rank import reciprocal
+from ..geometry.rank import reciprocal, row_products
 from ..geometry.residualizer import Residualizer
 from ..geometry.sample import DrawnScores, Observed, Sample, ScoreSample
 from ..geometry.sparse_columns import SparseColumns, sparse_power_sums
@@ -76,6 +76,8 @@ class StatisticForms(Forms):
     def row_weights(self) -> FloatArray | None:
         if (geometry := self.tall) is None:
             return None
+        if geometry.by_columns:
+            return sum(self.map_columns(row_products), start=np.zeros(1))[None]
         if geometry.even:
             return geometry.gram_diagonal[None] * (geometry.ncols / geometry.df)
         loadings = geometry.loadings
@@ -92,4 +94,4 @@ class StatisticForms(Forms):
             total = skewness_gains(sparse_power_sums(rows, rows.data)).sum()
         else:
             total = np.concatenate(self.map_columns(lambda columns: skewness_gains(power_sums(columns)))).sum()
-        return np.array([total / geometry.ncols * np.linalg.norm(geometry.eigenvalues) / geometry.df])
+        return np.array([total / geometry.ncols * geometry.eigenvalue_norm / geometry.df])

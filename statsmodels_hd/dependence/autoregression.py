@@ -54,17 +54,28 @@ def _burg(resid: FloatArray, df: int) -> FloatArray:
 
 
 def restricted_likelihood(resid: FloatArray, controls: Residualizer, start: FloatArray) -> FloatArray:
-    columns, lags = np.column_stack([controls.basis, resid]), np.arange(1, len(start) + 1)
+    """The Gram matrix of the filtered columns is a sum of their lagged products, so the rows are read only once."""
+    columns, order = np.column_stack([controls.basis, resid]), len(start)
+    lagged = np.array([columns[lag:].T @ columns[: len(columns) - lag] for lag in range(order + 1)])
+    lagged[1:] = lagged[1:] + lagged[1:].swapaxes(1, 2)
+    head, tail = columns[:order], np.pad(columns[-order:], ((0, order), (0, 0)))
 
     def deviance(angles: FloatArray) -> float:
         partial = _STATIONARY * np.tanh(angles)
         first, weights = predictors(partial)
-        shocks = signal.lfilter(weights, 1.0, columns, axis=0)
-        shocks[: len(first)] = first @ columns[: len(first)]
-        log_determinant = -float(lags @ np.log1p(-(partial**2)))
-        return restricted_deviance(log_determinant, shocks, controls.df) / controls.df
+        gram = np.tensordot(np.correlate(weights, weights, "full")[order:], lagged, 1)
+        # That is of the whole convolution, which runs on past the end, and starts without the first rows' own filter.
+        beyond = np.vstack(
+            [signal.lfilter(weights, 1.0, head, axis=0), signal.lfilter(weights, 1.0, tail, axis=0)[order:]]
+        )
+        gram += (first @ head).T @ (first @ head) - beyond.T @ beyond
+        factor = np.linalg.cholesky(gram + 1e-13 * (weights @ weights) * np.eye(len(gram))).T
+        log_determinant = -float(np.arange(1, order + 1) @ np.log1p(-(partial**2)))
+        return restricted_deviance(log_determinant, factor, controls.df) / controls.df
 
-    found = optimize.minimize(deviance, np.arctanh(0.99 * start), method="L-BFGS-B", options={"ftol": 1e-7})
+    found = optimize.minimize(
+        deviance, np.arctanh(0.99 * start), method="L-BFGS-B", options={"ftol": 1e-7, "eps": 1e-6}
+    )
     return _STATIONARY * np.tanh(found.x)
 
 

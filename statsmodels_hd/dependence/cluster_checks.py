@@ -46,6 +46,8 @@ class ClusterChecks(Checks):
 
     def _are_coded_by(self, geometry: Geometry) -> bool:
         """Whether the block is a coding of effects that, with the controls, fit every cluster's mean."""
+        if geometry.ncols + geometry.controls.rank < len(self.labels):
+            return False
         if geometry.rank == geometry.df or geometry.ncols > geometry.rank + geometry.controls.rank:
             return False
         effects = np.random.default_rng(0).normal(size=(len(self.labels), 1))

@@ -27,6 +27,12 @@ from ..shared.types import FloatArray, IntArray
 MOST_PAIRS = 2_000_000
 
 
+def _worth_reducing(pairs: int, kernel: Kernel, controls: Residualizer) -> bool:
+    """Also with a twentieth of those pairs, if the clusters are far larger than the block and the controls are wide."""
+    width = kernel.weights.shape[0] + controls.rank
+    return pairs > max(MOST_PAIRS, controls.nobs) or pairs > max(MOST_PAIRS / 20, 4 * width * controls.nobs)
+
+
 class Recentring(ABC):
     @abstractmethod
     def __call__(self, resid: FloatArray, norms: FloatArray) -> FloatArray:
@@ -61,7 +67,7 @@ class BlockRecentring(Recentring):
     ) -> None:
         members, self.slopes, self.diagonal = members_of(groups), slopes, kernel.diagonal
         self.coordinates = None
-        if pair_count(members) > max(MOST_PAIRS, len(groups)) and kernel.has_factor:
+        if kernel.has_factor and _worth_reducing(pair_count(members), kernel, controls):
             basis = controls.beyond_effects
             self.coordinates = own = ClusterCoordinates(np.hstack([basis, kernel.factor]), members)
             kernel, members = FactorKernel(own(kernel.factor), kernel.weights), own.members

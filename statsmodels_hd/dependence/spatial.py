@@ -22,7 +22,7 @@ from ..geometry.pairs import Neighbours
 from ..geometry.residualizer import Residualizer
 from ..shared.memory import slices
 from ..shared.messages import Notes, about, listing
-from ..shared.progress import Progress
+from ..shared.progress import tracked
 from ..shared.types import BoolArray, FloatArray, IntArray
 from .base import Dependence, Variances, Whitener
 from .checks import Checks, SpatialChecks
@@ -174,7 +174,6 @@ class Spatial(Dependence):
         within = units.share_between(weights) < 0.5
         groups = [(None, np.flatnonzero(~within))] * (not within.all())
         groups += [(weights[:, at], np.array([at])) for at in np.flatnonzero(within)]
-        bar = Progress(weights.shape[1], "coefficients")
         for direction, columns in groups:
             model, own = units.model(resid, direction), weights[:, columns]
             trace, trace_of_square = self._traces(model, residualizer, own, resid)
@@ -182,7 +181,6 @@ class Spatial(Dependence):
             found[0, columns] = conley * model.variances(own) / trace
             found[1, columns] = np.clip(trace**2 / trace_of_square, 1, residualizer.df)
             found[2, columns] = model.field.reach
-            bar.advance(len(columns))
         return found
 
     def _traces(
@@ -194,7 +192,7 @@ class Spatial(Dependence):
         places = np.argsort(np.lexsort([resid.astype(np.float32), self._units.codes]))
         sums = [dummies(neighbours.cells, column).T for column in weights.T]
         own, crossed = np.zeros((2, weights.shape[1]))
-        for _ in slices(_PROBES, _RUN):
+        for _ in tracked(slices(_PROBES, _RUN), _PROBES, "probes"):
             signs = 2.0 * rng.integers(0, 2, (len(resid), _RUN), dtype=np.int8)[places] - 1
             drawn = np.ascontiguousarray(residualizer.remove(model.of_shocks(signs).T).T)
             for at, by_cell in enumerate(sums):

@@ -68,6 +68,10 @@ class AbsorbedResidualizer(Residualizer):
         slopes = np.linalg.lstsq(products[:-1, :-1], products[:-1, -1], rcond=1e-15)[0]
         return (columns[:, -1] - left @ np.append(-slopes, 1.0)) / root
 
+    def weighted_fits(self, weights: FloatArray, scores: FloatArray) -> FloatArray:
+        weights, scores = np.nan_to_num(weights).clip(1e-14), np.nan_to_num(scores)
+        return np.array([[self.weighted_fit(*pair) for pair in zip(weights, each, strict=True)] for each in scores])
+
     def on_rows(self, rows: IntArray) -> Residualizer:
         codes = [np.unique(factor[rows], return_inverse=True)[1] for factor in self.effects.factors]
         part = self.basis[rows, 1:]

@@ -28,13 +28,14 @@ class BlockDiagonal:
     def __init__(self, members: list[IntArray]) -> None:
         self.shapes, self.singles = [rows.shape for rows in members], members[-1].shape[1] == 1
         order = np.concatenate([rows.ravel() for rows in members])
+        self._folded: tuple[FloatArray, tuple[IntArray, IntArray, FloatArray]] | None = None
         self._order = None if (np.diff(order) == 1).all() else order
         self._entries = np.concatenate([np.full(count, size**2) for count, size in self.shapes])
         self.identity = np.concatenate([np.tile(np.eye(size).ravel(), count) for count, size in self.shapes])
 
     def by_block(self, matrix: FloatArray) -> list[FloatArray]:
         """A matrix's rows, in shapes (..., cluster, row, column)."""
-        matrix = matrix if self._order is None else matrix[..., self._order, :]
+        matrix = matrix if self._order is None else matrix.take(self._order, axis=-2)
         parts = np.split(matrix, np.cumsum([count * size for count, size in self.shapes])[:-1], axis=-2)
         return [
             part.reshape(*part.shape[:-2], *shape, part.shape[-1])
@@ -90,11 +91,22 @@ class BlockDiagonal:
         if self.singles:
             return (left * right) @ flats.T
         if len(flats) > self.shapes[-1][1]:  # Many small blocks are best met by the products of pairs of rows.
-            parts = batches(len(left), flats.shape[1], 2**19, 8)
-            return np.vstack([self.outer(left[at, :, None], right[at, :, None]) @ flats.T for at in parts])
+            first, second, weights = self._once(flats) if left is right else (*self.pairs, flats)
+            left, right = np.ascontiguousarray(left.T), np.ascontiguousarray(right.T)
+            parts = batches(len(first), left.shape[1], 2**17, 512)
+            return sum((weights[:, at] @ (left[first[at]] * right[second[at]]) for at in parts), start=np.zeros(1)).T
         sides = list(zip(self.by_block(left.T), self.by_block(right.T), strict=True))
         terms = (zip(sides, self.blocks(flat), strict=True) for flat in flats)
         return np.array([sum(np.einsum("cid,cid->d", u, d @ v) for (u, v), d in each) for each in terms]).T
+
+    def _once(self, flats: FloatArray) -> tuple[IntArray, IntArray, FloatArray]:
+        """Each pair of rows once, with the sum of its two entries. That of the last matrices is kept."""
+        if self._folded is None or self._folded[0] is not flats:
+            first, second = self.pairs
+            upper = np.flatnonzero(first <= second)
+            both = (flats + self.transposed(flats) * (first != second))[:, upper]
+            self._folded = flats, (first[upper], second[upper], both)
+        return self._folded[1]
 
     def gram(self, flat: FloatArray, matrix: FloatArray) -> FloatArray:
         """matrix' D matrix, in the matrix's precision."""

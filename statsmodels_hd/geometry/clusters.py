@@ -1,6 +1,7 @@
 """How a residual maker meets a partition of the rows into clusters. M[c] is its block for cluster c."""
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from ..shared.memory import batches
@@ -31,7 +32,12 @@ def pair_count(members: list[IntArray]) -> int:
 
 def _cells(factor: sparse.csr_array, clusters: IntArray) -> tuple[sparse.csr_array, FloatArray]:
     """A factor's dummies cut at the clusters' borders, and the share of its level that each such cell holds."""
-    codes = np.unique(factor.indices.astype(np.int64) * (clusters.max() + 1) + clusters, return_inverse=True)[1]
+    owners = np.zeros(factor.shape[1], dtype=clusters.dtype)
+    owners[factor.indices] = clusters
+    nested = (owners[factor.indices] == clusters).all()
+    codes = (
+        factor.indices if nested else pd.factorize(factor.indices.astype(np.int64) * (clusters.max() + 1) + clusters)[0]
+    )
     return dummies(codes, factor.data), np.bincount(codes, factor.data**2).astype(float)
 
 
@@ -43,7 +49,8 @@ def restored(factors: list[sparse.csr_array], clusters: IntArray, columns: Float
     for factor in factors:
         cells, shares = _cells(factor, clusters)
         gains = np.where(shares < 1 - 1e-9, ((1 - shares).clip(1e-9) ** -0.5 - 1) / shares, 0.0)
-        columns = columns + cells @ (gains[:, None] * (cells.T @ columns))
+        if gains.any():
+            columns = columns + cells @ (gains[:, None] * (cells.T @ columns))
     return columns
 
 

@@ -19,6 +19,7 @@ from scipy.sparse.linalg import SuperLU, splu
 from scipy.spatial import KDTree
 
 from ..shared.memory import require
+from ..shared.progress import Progress
 from ..shared.types import FloatArray, IntArray
 from .reml import restricted_deviance
 
@@ -86,7 +87,7 @@ class Conditioning:
     def fitted(self, values: FloatArray, noise: FloatArray, scale: float, isotropic: bool = False) -> Field:
         """Around a common mean. Each point's nugget is proportional to its `noise`, and `scale` is a long distance."""
         count, data = len(values), np.column_stack([np.ones(len(values)), values])
-        near = data[self.members]
+        near, bar = data[self.members], Progress(None, "trials of the field")
         spacing = min(float(np.median(self.distances[1:, -1, 0])), scale)
 
         def rows_at(at: Parameters) -> FloatArray:
@@ -95,6 +96,7 @@ class Conditioning:
         @cache
         def deviance(at: Parameters) -> float:
             rows = rows_at(at)
+            bar.advance(1)
             whitened = np.einsum("ij,ijk->ik", rows, near)
             return restricted_deviance(-2 * np.log(rows[:, -1]).sum(), whitened, count - 1) + _PRICE * any(at[2:])
 

@@ -7,10 +7,9 @@ import numpy as np
 
 from ..shared.memory import batches
 from ..shared.types import FloatArray, IntArray
-from .sample import Observed, Sample
+from .sample import Observed, Sample, ScoreSample
 from .search import ColumnSearch
 from .spectrum import Geometry, residual_columns
-from .wide import WideGeometry
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +32,8 @@ class Largest:
         if isinstance(sample, Observed):
             sizes = self.of_data(sample)
             return np.append(sizes[self.leaders], (sizes * (self._others > 0)).max())[None] ** 2
-        values = (
-            self._of_rows(sample.resid) if isinstance(self.geometry, WideGeometry) else self._of_scores(sample.scores)
-        )
+        by_rows = self.geometry.by_columns and not isinstance(sample, ScoreSample)
+        values = self._of_rows(sample.resid) if by_rows else self._of_scores(sample.scores)
         values *= np.reshape(sample.gain, (-1, 1))
         return np.square(values, out=values)
 
@@ -62,10 +60,11 @@ class Largest:
     @cached_property
     def _columns(self) -> tuple[FloatArray, ColumnSearch]:
         geometry = self.geometry
-        assert isinstance(geometry, WideGeometry)
-        piece, precision = geometry.block.take(self.leaders).dense(), geometry.block.precision[self.leaders]
+        piece, precision = geometry.source.take(self.leaders).dense(), geometry.source.precision[self.leaders]
         leaders = residual_columns(piece, slice(0, None), geometry.controls, precision, standardize=True)[0]
-        return leaders * self.scales[self.leaders], geometry.search.scaled(self._others / (self._others.max() or 1.0))
+        return leaders * self.scales[self.leaders], ColumnSearch.of(geometry).scaled(
+            self._others / (self._others.max() or 1.0)
+        )
 
     def _of_rows(self, resid: FloatArray) -> FloatArray:
         leaders, search = self._columns

@@ -118,8 +118,22 @@ class Pool(Kernel):
     def blocks(self, layout: BlockDiagonal) -> FloatArray:
         if layout.singles:
             return self.diagonals / self.divisors[:, None]
+        if self.is_sparse:
+            return np.array([self._sparse_blocks(layout, index) for index in range(len(self.divisors))])
         parts = (self._dense(self.of_set(index)).T for index in range(len(self.divisors)))
         return np.array([layout.outer(part, part) for part in parts]) / self.divisors[:, None]
+
+    def _sparse_blocks(self, layout: BlockDiagonal, index: int) -> FloatArray:
+        """Of (S - QF)(S - QF)', which is SS' + HQ' + QH' with H = QFF'/2 - SF'. Only blocks with carriers meet SS'."""
+        columns, basis = self.of_set(index), self.controls.basis
+        part, fitted = self.columns[columns], self.fitted[columns]
+        half = basis @ (fitted.T @ fitted / 2) - part.T @ fitted
+        blocks = layout.outer(np.hstack([half, basis]), np.hstack([basis, half]))
+        (first, second), rows = layout.pairs, sparse.csr_array(part.T)
+        carriers = np.diff(rows.indptr) > 0
+        both = np.flatnonzero(carriers[first] & carriers[second])
+        blocks[both] += (rows[first[both]] * rows[second[both]]).sum(axis=1)
+        return blocks / self.divisors[index]
 
     def gram(self, index: int) -> FloatArray:
         """The lower triangle of a set's K on its smaller side."""

@@ -79,6 +79,15 @@ class Residualizer:
         values = values.clip(1e-15 * values.max(initial=0.0) + 1e-300)
         return self.basis @ (vectors @ (scores @ self.basis @ vectors / values))
 
+    def weighted_fits(self, weights: FloatArray, scores: FloatArray) -> FloatArray:
+        """The same for each row of weights. The scores have the axes (vector, row of weights, row of the data)."""
+        parts = batches(len(weights), self.basis.size, 2**22)
+        grams = np.concatenate([(self.basis.T * weights[part, None, :]) @ self.basis for part in parts])
+        sums = np.moveaxis(scores @ self.basis, 0, -1)
+        return (
+            np.moveaxis(np.linalg.solve(np.nan_to_num(grams) + 1e-14 * np.eye(self.rank), sums), -1, 0) @ self.basis.T
+        )
+
     def on_rows(self, rows: IntArray) -> "Residualizer":
         """That of the same columns on some of the rows, where their rank may be lower."""
         part = self.basis[rows]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..shared.types import FloatArray
+from .search import ColumnSearch
 from .spectrum import Geometry
 from .wide import WideGeometry
 
@@ -77,8 +78,8 @@ class Observed(Sample):
         """Each column's partial correlation, and zero if it was left out."""
         geometry = self.geometry
         found = np.zeros(len(geometry.norms))
-        if isinstance(geometry, WideGeometry):
-            found[:] = geometry.search.correlations(self.resid[0])
+        if geometry.by_columns:
+            found[:] = ColumnSearch.of(geometry).correlations(self.resid[0])
         else:
             found[geometry.kept] = self.scores[0] @ geometry.loadings
         return found

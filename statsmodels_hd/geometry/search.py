@@ -1,4 +1,4 @@
-"""The largest correlation of residual vectors with any one column of a wide block.
+"""The largest correlation of residual vectors with any one column of a block of many.
 
 It is found in single precision. Every product that could be the largest, given the worst rounding error of float32, is
 then computed again. So the answer is that of float64, at about half the cost.
@@ -17,7 +17,7 @@ from .block import COLUMNS, Block
 from .rank import reciprocal
 from .residualizer import Residualizer
 from .sparse_columns import SparseColumns
-from .spectrum import residual_columns
+from .spectrum import Geometry, residual_columns
 
 _IN_CACHE = 2**15
 
@@ -45,6 +45,13 @@ class ColumnSearch:
     def __init__(self, block: Block, controls: Residualizer, norms: FloatArray) -> None:
         self.block, self.controls, self.factors = block, controls, reciprocal(norms)
         self._columns = partial(_columns, controls=controls, precision=block.precision)
+
+    @staticmethod
+    def of(geometry: Geometry) -> "ColumnSearch":
+        """The geometry keeps it, with the columns that it holds."""
+        if "search" not in geometry.memo:
+            geometry.memo["search"] = ColumnSearch(geometry.source, geometry.controls, geometry.norms)
+        return geometry.memo["search"]
 
     def scaled(self, scales: FloatArray) -> "ColumnSearch":
         """The search of the same columns, each multiplied by a number from zero to one."""

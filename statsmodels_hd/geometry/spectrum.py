@@ -203,6 +203,15 @@ class Geometry(ABC):
         identified = 1 - np.einsum("ij,ij->j", right, right) <= tolerance**2
         return Coefficients((left / singular) @ right, right, identified, tolerance)
 
+    @property
+    def by_columns(self) -> bool:
+        """Whether correlations with single columns are best taken from the block, and not from the scores."""
+        return False
+
+    @property
+    def eigenvalue_norm(self) -> float:
+        return float(np.linalg.norm(self.eigenvalues))
+
     def scores(self, resid: FloatArray) -> FloatArray:
         """U'e."""
         return resid @ self.basis

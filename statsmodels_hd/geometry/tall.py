@@ -15,6 +15,9 @@ from .residualizer import Residualizer
 from .sparse_columns import SparseColumns, SparseResidualizer, stored_sparsely
 from .spectrum import WELL_CONDITIONED, Emphasis, Geometry, stack_factors, surviving_norms
 
+# The spectrum of so many columns takes a few milliseconds.
+_FEW_COLUMNS = 200
+
 
 def _residual_rows(piece: FloatArray, where: slice, basis: FloatArray, fitted: FloatArray) -> FloatArray:
     rows = np.dot(basis[where], fitted)
@@ -126,6 +129,15 @@ class TallGeometry(Geometry):
     @property
     def loadings(self) -> FloatArray:
         return self._spectrum[1]
+
+    @property
+    def eigenvalue_norm(self) -> float:
+        return float(np.linalg.norm(self._correlations)) / self.unit * self.df if self.even else super().eigenvalue_norm
+
+    @property
+    def by_columns(self) -> bool:
+        """Unless some statistic has needed the spectrum anyway, or it is cheap."""
+        return "_spectrum" not in vars(self) and self.ncols > _FEW_COLUMNS
 
     def _stream(self, function: Callable[[FloatArray, slice], T], combine: Callable[[T, T], T]) -> T:
         residual_rows, transform = self._residual_rows, self._spectrum[2]

@@ -25,6 +25,7 @@ class ClusterCoordinates:
 
     def __init__(self, columns: FloatArray, members: list[IntArray]) -> None:
         require(12 * columns.size, "The errors within clusters", "Use fewer rows or columns.")
+        columns = np.ascontiguousarray(columns)
         self._rows, self._rotations = members, [_eigenvectors(columns.take(rows, axis=0)) for rows in members]
         shapes = [rotation.shape[:2] for rotation in self._rotations]
         edges = np.cumsum([0, *(count * size for count, size in shapes)])
@@ -33,8 +34,14 @@ class ClusterCoordinates:
 
     def __call__(self, matrix: FloatArray) -> FloatArray:
         """Columns with an entry for each row, in the new coordinates."""
+        matrix = np.ascontiguousarray(matrix)  # Otherwise `take` would copy all of it for each size of cluster.
         parts = (turn @ matrix.take(rows, axis=0) for turn, rows in zip(self._rotations, self._rows, strict=True))
         return np.vstack([part.reshape(len(part) * part.shape[1], -1) for part in parts])
+
+    def labels(self, clusters: IntArray) -> IntArray:
+        """The cluster of each of the new coordinates."""
+        pairs = zip(self._rows, self.members, strict=True)
+        return np.concatenate([clusters[rows[:, 0]].repeat(places.shape[1]) for rows, places in pairs])
 
     def back(self, matrix: FloatArray) -> FloatArray:
         """From the new coordinates to the rows."""

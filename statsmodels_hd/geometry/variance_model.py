@@ -17,6 +17,7 @@ from scipy import linalg, optimize
 from scipy.linalg import lapack
 
 from ..shared.messages import NotApplicableError
+from ..shared.progress import Progress
 from ..shared.types import FloatArray
 
 _MOST_STEPS = 200
@@ -82,8 +83,9 @@ class VarianceModel:
 
     def least(self, start: FloatArray, held: FloatArray | None = None, tolerance: float = 1e-8) -> Point:
         """The least deviance, where the product with `held` keeps the value that it has at the start."""
-        here = self.at(start)
+        here, bar = self.at(start), Progress(None, "steps of REML")
         for _ in range(_MOST_STEPS):
+            bar.advance(1)
             if np.isinf(here.deviance):
                 return here
             step = self._step(here, held)

@@ -11,7 +11,6 @@ from ..shared.types import EPS, FloatArray
 from .block import COLUMNS, Block, add_each
 from .rank import reciprocal, thin_svd
 from .residualizer import Residualizer
-from .search import ColumnSearch
 from .sparse_columns import SparseColumns
 from .spectrum import WELL_CONDITIONED, Emphasis, Geometry, residual_columns, stack_factors
 
@@ -119,6 +118,10 @@ class WideGeometry(Geometry):
     def gram_diagonal(self) -> FloatArray:
         return np.diag(self._gram).copy()
 
-    @cached_property
-    def search(self) -> ColumnSearch:
-        return ColumnSearch(self.block, self.controls, self.norms)
+    @property
+    def eigenvalue_norm(self) -> float:
+        return float(np.linalg.norm(self._gram))
+
+    @property
+    def by_columns(self) -> bool:
+        return True

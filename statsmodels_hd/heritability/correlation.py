@@ -69,18 +69,17 @@ def _alone(trait: Trait, kinship: Kinship) -> tuple[float, float]:
 
 
 def _profile(model: VarianceModel, best: Point, options: IntervalOptions) -> RootPivot:
-    visited, bar = [best], Progress(10, "points of the profile")
+    visited, bar = [best], Progress(None, "points of the profile")
 
     def height(candidate: float) -> float:
         nearest = min(visited, key=lambda each: abs(each.parameters @ _R - candidate)).parameters
-        visited.append(model.least(np.where(_R, candidate, nearest), _R, tolerance=1e-4))
-        bar.advance(int(bar.done < bar.total - 1))
+        with bar.covering():
+            visited.append(model.least(np.where(_R, candidate, nearest), _R, tolerance=1e-4))
+        bar.advance(1)
         return math.sqrt(np.clip(visited[-1].deviance - best.deviance, 0, 1400))
 
     value = float(np.clip(options.value, -1, 1))
-    pivot = root_pivot(height, float(best.parameters @ _R), min(best.sd(_R), 1.0), -1.0, value, options.alpha)
-    bar.finish()
-    return pivot
+    return root_pivot(height, float(best.parameters @ _R), min(best.sd(_R), 1.0), -1.0, value, options.alpha)
 
 
 def genetic_correlation(traits: Traits, options: IntervalOptions) -> HDIntervalResult:

@@ -95,6 +95,7 @@ def share_pivots(
     for chosen in masks.values():
         if chosen.tobytes() not in pivots:
             share = Share(model, best, chosen)
-            pivots[chosen.tobytes()] = root_pivot(share.height, share.estimate, share.sd, 0.0, 0.0, alpha)
+            with bar.covering():
+                pivots[chosen.tobytes()] = root_pivot(share.height, share.estimate, share.sd, 0.0, 0.0, alpha)
         bar.advance(1)
     return {name: pivots[chosen.tobytes()] for name, chosen in masks.items()}

@@ -96,6 +96,8 @@ def li_yao_test(
         else:
             null = NormalNull(test.limit[0], math.sqrt(test.limit[1] / rows.sum()))
         pvalue = max(null.sf(value), TINY)
+    if test is CVT and pvalue <= 0.05:
+        design.notes.add(routine.CVT_REJECTS)
     published = ", and Gaussian regressors with even leverage (the published calibration; real designs often break it)"
     return HDTestResult(
         title=test.title,

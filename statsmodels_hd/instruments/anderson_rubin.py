@@ -11,11 +11,13 @@ from ..calibration.draws import FunctionDraws
 from ..calibration.score_draws import limit_applies
 from ..dependence.cluster_law import webb_sizes
 from ..dependence.recentring import BlockRecentring
-from ..geometry.clusters import diagonal_beyond
+from ..geometry.clusters import diagonal_beyond, members_of
 from ..geometry.effects import dummies
-from ..geometry.projection import Projection
+from ..geometry.kernel import FactorKernel
 from ..geometry.rank import matrix_root, reciprocal, row_products
+from ..geometry.residualizer import Residualizer
 from ..geometry.spectrum import Geometry
+from ..geometry.units import ClusterCoordinates
 from ..results.instruments import DrawnCurve, require_resolution
 from ..shared.types import FloatArray, IntArray, UIntArray
 
@@ -36,7 +38,18 @@ def drawn_curve(
 ) -> DrawnCurve:
     """`columns` has y and x after the controls."""
     controls, units, kernel = geometry.controls, int(groups.max()) + 1, geometry.kernel(np.ones((geometry.rank, 1)))
-    recentring, levels = BlockRecentring(kernel, controls, columns[:, 0], groups), diagonal_beyond(controls, groups)
+    levels = diagonal_beyond(controls, groups)
+    errors, by_limit = columns * reciprocal(levels)[:, None], limit_applies(units, geometry) and kernel.has_factor
+    if (
+        kernel.has_factor
+        and not (by_limit or controls.factors)
+        and len(groups) > 2 * units * (controls.rank + geometry.rank + 4)
+    ):
+        # No draw leaves the directions that these columns have in each cluster.
+        own = ClusterCoordinates(np.hstack([controls.basis, kernel.factor, columns, errors]), members_of(groups))
+        kernel, controls = FactorKernel(own(kernel.factor), kernel.weights), Residualizer(own(controls.basis))
+        columns, errors, groups = own(columns), own(errors), own.labels(groups)
+    recentring = BlockRecentring(kernel, controls, columns[:, 0], groups)
 
     def quadratics(y: FloatArray, x: FloatArray) -> FloatArray:
         """For each row, the hollow form and the squared norm of y - bx, each as the coefficients of 1, b and b²."""
@@ -47,10 +60,10 @@ def drawn_curve(
 
     def wild(uniforms: UIntArray, _: FloatArray) -> FloatArray:
         multipliers = (np.where(uniforms < 2**31, 1.0, -1.0) * webb_sizes(uniforms, units))[:, groups]
-        return quadratics(*(controls.remove(multipliers * (column * reciprocal(levels))) for column in columns.T))
+        return quadratics(*(controls.remove(multipliers * column) for column in errors.T))
 
     observed, draws = quadratics(*columns.T[:, None])[0], FunctionDraws(wild, 3 * len(groups), n_uniforms=units)
-    if limit_applies(units, geometry) and not isinstance(geometry, Projection):
+    if by_limit:
         draws = _normal_limit(columns * np.sqrt(reciprocal(levels))[:, None], geometry, groups, observed[3:])
         observed[:3] -= geometry.rank / geometry.df * observed[3:]  # The recentring has left this multiple of e'e.
     return DrawnCurve(observed, draws.sample(count, rng)[:, 0])

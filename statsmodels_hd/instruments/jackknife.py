@@ -12,19 +12,35 @@ however weak the instruments are, and its ends solve a quadratic equation.
 import numpy as np
 from scipy import linalg
 
-from ..calibration.unbiased_form import projection_form, projection_units
+from ..calibration.unbiased_form import FactorForm, UnbiasedForm, projection_form, projection_units
+from ..geometry.clusters import members_of, pair_count
 from ..geometry.residualizer import Residualizer
+from ..geometry.units import Units
 from ..results.instruments import ScoreCurve
 from ..shared.types import FloatArray, IntArray
+
+# Clusters whose rows have more companions than this, on average, are not held as dense blocks.
+_SMALL_CLUSTERS = 32
+
+
+def _form(controls: Residualizer, whole: Residualizer, groups: IntArray, y: FloatArray) -> UnbiasedForm:
+    """Where the instruments are columns of the basis, large clusters are reduced to the directions of that basis."""
+    rank = whole.rank - controls.rank
+    in_basis = (
+        rank == whole.basis.shape[1] - controls.basis.shape[1] and len(whole.factors) == len(controls.factors) > 0
+    )
+    if in_basis and pair_count(members_of(groups)) > _SMALL_CLUSTERS * whole.nobs:
+        return FactorForm(Units(whole, groups, exact=True), controls.remove(whole.basis.T) @ whole.basis)
+    return projection_form(projection_units(whole, groups, exact=True), controls, y)
 
 
 def score_curve(columns: FloatArray, controls: Residualizer, whole: Residualizer, groups: IntArray) -> ScoreCurve:
     """`columns` has y and x after the controls."""
-    form = projection_form(projection_units(whole, groups, exact=True), controls, columns[:, 0])
+    form = _form(controls, whole, groups, columns[:, 0])
     units, hollow, resid = form.units, form.units.hollow, whole.remove(columns.T)
     weights = form.times(columns[:, 1:])
     # Ω is that of HC2, or of CR2 under clusters.
-    adjusted = hollow.times(hollow.power(units.maker, -0.5, 1e-7), units.rotated(resid.T))
+    adjusted = hollow.times(hollow.power(units.maker, -0.5, 1e-7), units.rotated(units.restored(resid.T)))
     scores = hollow.sums(units.rotated(weights) * adjusted)
     linear = scores.T @ scores
     # W is linear in b, so three traces give tr(CWCW) at every b.

@@ -46,7 +46,7 @@ class IntervalOptions:
     def assumptions(self, full: FullFit) -> str:
         if self.robust:
             return full.design.dependence.assumption
-        return f"{EQUAL_VARIANCE}, and {PUBLISHED}" if self.published else f"{EQUAL_VARIANCE}; any design"
+        return f"{EQUAL_VARIANCE}, and {PUBLISHED}" if self.published else f"{EQUAL_VARIANCE}, without heavy tails"
 
     def check_cov_type(self, design: Design) -> None:
         if design.dependence.robust and not self.robust:

@@ -17,6 +17,7 @@ from ..geometry.residualizer import Residualizer
 from ..question.relatedness import SAMPLE, Relatedness, cannot_be_told_apart
 from ..reading.source import Source
 from ..shared.messages import warn
+from ..shared.progress import showing
 from ..shared.types import FloatArray, Table
 from .arguments import fit_options, refuse_ignored
 from .from_formula import FromFormula
@@ -46,6 +47,7 @@ class GLS(FromFormula, linear_model.GLS):
         hasconst: bool | None = None,
         *,
         kinship: Any = None,
+        progress: bool | None = None,
         **kwargs: Any,
     ) -> None:
         if kinship is not None and sigma is not None:
@@ -60,13 +62,15 @@ class GLS(FromFormula, linear_model.GLS):
         super().__init__(*numeric_pair(endog, exog), sigma=sigma, missing=missing, hasconst=hasconst, **kwargs)
         self.data.numbered = Labels.OWN not in (labels_of(endog), labels_of(exog))
         self._data_attr += ["kinship", "matrices"]
-        self._relate(kinship)
+        with showing(progress):
+            self._relate(kinship)
 
     @classmethod
-    def from_formula(cls, *args: Any, kinship: Any = None, **kwargs: Any) -> "GLS":
+    def from_formula(cls, *args: Any, kinship: Any = None, progress: bool | None = None, **kwargs: Any) -> "GLS":
         """Make a model from a formula. See `statsmodels_hd.gls`."""
         model = super().from_formula(*args, **kwargs)
-        model._relate(kinship)
+        with showing(progress):
+            model._relate(kinship)
         return model
 
     def _relate(self, kinship: Any) -> None:
@@ -158,7 +162,7 @@ def gls(
     Parameters
     ----------
     formula, data, **kwargs
-        As for `ols`, but without ``absorb`` and ``weights``.
+        As for `ols`, but without ``absorb`` and ``weights``. ``progress`` is as for the methods.
     kinship : DataFrame, array or dict of those
         A symmetric, positive semidefinite matrix, such as that of `kinship`, on any scale. A frame is matched to the
         data by its labels, and may hold further samples. An array has a row for each row of the data. A dict has

@@ -16,6 +16,7 @@ from ..reading.absorbed import describe_factors
 from ..reading.poisson import OwnPoissonFit
 from ..shared.arguments import check_count
 from ..shared.messages import listing, plural, warn
+from ..shared.progress import showing
 from ..shared.types import BoolArray, FloatArray, Table
 from .arguments import fit_options, refuse_ignored
 from .from_formula import FromFormula
@@ -65,7 +66,12 @@ class Poisson(FromFormula, Model):
         self._data_attr += ["factors", "var_weights", "offset"]
 
     def fit(
-        self, cov_type: str = "HC0", cov_kwds: dict[str, Any] | None = None, maxiter: int = 100, **kwargs: Any
+        self,
+        cov_type: str = "HC0",
+        cov_kwds: dict[str, Any] | None = None,
+        maxiter: int = 100,
+        progress: bool | None = None,
+        **kwargs: Any,
     ) -> PoissonResults:
         """Fit the model.
 
@@ -75,6 +81,8 @@ class Poisson(FromFormula, Model):
             As for `ols`. The default allows any variances. "nonrobust" assumes that they equal the means.
         maxiter : int
             A fit that needs more of Newton's steps is refused.
+        progress : bool, optional
+            Whether to show those steps. By default they appear after two seconds.
 
         Returns
         -------
@@ -83,7 +91,8 @@ class Poisson(FromFormula, Model):
         """
         options = fit_options(cov_type, cov_kwds, kwargs.pop("use_t", False), kwargs)
         steps = check_count(maxiter, "maxiter")
-        kept, predictors = maximum(self.endog, self.exog, self.factors, self.var_weights, self.offset, steps)
+        with showing(progress):
+            kept, predictors = maximum(self.endog, self.exog, self.factors, self.var_weights, self.offset, steps)
         model = self._on(kept, np.ones(self.exog.shape[1], dtype=bool))
         model.notes = (describe_factors(model.factors) if model.factors else []) + self.notes
         if not kept.all():

@@ -53,7 +53,7 @@ def maximum(
 def _newton(
     y: FloatArray, x: FloatArray, effects: Effects | None, weights: FloatArray, offset: FloatArray, steps: int
 ) -> FloatArray:
-    model, bar = residualizer_of(x, None, None, effects), Progress(steps, "steps at most")
+    model, bar = residualizer_of(x, None, None, effects), Progress(None, "steps")
     # In this unit the stopping rule means the same for responses and weights of any scale.
     weights = weights / np.mean(weights * y)
 
@@ -75,5 +75,4 @@ def _newton(
     working = np.log(means) - offset + y / means - 1
     start = offset + model.weighted_fit(weights * means, weights * means * working)
     predictors, step = descend(start, local, "", steps)
-    bar.finish()
     return predictors + step

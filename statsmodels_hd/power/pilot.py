@@ -20,7 +20,7 @@ from ..question.design import Design
 from ..reading.request import Request
 from ..shared.arguments import check_coefficients, check_count, check_flag, check_rng
 from ..shared.messages import NotApplicableError, QuietNotes
-from ..shared.progress import Progress
+from ..shared.progress import Progress, showing
 from ..shared.types import BlockLike, CellsLike, CoefficientsLike, Fitted, FloatArray, Seed, Selection
 from .base import HDPower, if_dominant
 from .larger import pilot_rows, resized
@@ -143,7 +143,7 @@ class SimulatedPower(_OnDesign):
 
     Parameters
     ----------
-    results, terms, controls, add, method, calibration, standardize, cells, n_resamples, rng
+    results, terms, controls, add, method, calibration, standardize, cells, n_resamples, rng, progress
         As for `hd_global_test`. The fit is linear, or a logit or probit model of a binary outcome. The latter keeps the
         pilot's prevalence and the effects of its controls, and the effect size is the signal's variance over that of
         the latent error: π² / 3 for a logit, and 1 for a probit.
@@ -184,6 +184,7 @@ class SimulatedPower(_OnDesign):
         cells: CellsLike = None,
         n_resamples: int = 399,
         rng: Seed = 0,
+        progress: bool | None = None,
     ) -> None:
         request, self._options = read_test(
             "hd_global_test", results, add, cells, method, calibration, standardize, n_resamples, rng
@@ -195,10 +196,15 @@ class SimulatedPower(_OnDesign):
                 "Pass errors= to simulate others."
             )
         self._outcome = ContinuousOutcome() if request.fit.kind is LINEAR else BinaryOutcome.of(request, self._design)
+        self._progress = progress
         self._errors = errors or self._outcome.errors
         self._seeds = check_rng(rng).integers(2**63, size=check_count(n_simulations, "n_simulations"))
 
     def _power(self, effect_size: float, nobs: int, alpha: float) -> float:
+        with showing(self._progress):
+            return self._simulated(effect_size, nobs, alpha)
+
+    def _simulated(self, effect_size: float, nobs: int, alpha: float) -> float:
         options = self._options
         if options.draws and options.n_resamples and alpha * (options.n_resamples + 1) < 1:
             raise ValueError(f"With n_resamples={options.n_resamples} no p-value reaches alpha={alpha:g}. Raise it.")

@@ -1,7 +1,8 @@
 """The adapters of mixed models and GEE.
 
 The fitted covariance within each group whitens the data, and the groups are clusters. So the tests hold whatever the
-true covariance within groups is, and a wrong working model costs only power (Liang and Zeger 1986).
+true covariance within groups is (Liang and Zeger 1986). That takes many groups: with a few, the tests have little
+power.
 """
 
 import copy

@@ -134,14 +134,16 @@ class GeneralizedModel(Nonlinear):
 
     def column_fitter(self, resid: FloatArray, controls: Residualizer) -> Fitter:
         dispersion = float(np.mean(self.resid**2))
-        return ColumnFitter(self.null.model, self.null.predictors, self.root, self.controls.dense().basis, dispersion)
+        return ColumnFitter(self.null.model, self.null.predictors, self.root, self.controls, dispersion)
 
     def variance_pattern(self) -> FloatArray:
         """A power of each row's information, between zero and one, from Park's (1966) regression of log squares."""
         logs, squares = np.log(self.root**2), self.controls.leveled(self.resid) ** 2
-        logs = logs - logs.mean()
+        # Rows that a tested column separates have neither information nor residuals.
+        live = self.root**2 > _AT_THE_EDGE * np.median(self.root**2)
+        logs = (logs - logs[live].mean()) * live
         # The added constant keeps residuals near zero from deciding the slope, and shrinks it.
-        slope = logs @ np.log(squares + 0.1 * np.median(squares) + TINY) / (logs @ logs or 1.0)
+        slope = logs @ np.log(squares + 0.1 * np.median(squares[live]) + TINY) / (logs @ logs or 1.0)
         return np.exp(np.clip(slope, 0, 1) * logs)
 
     def effective_events(self, weights: FloatArray) -> FloatArray:

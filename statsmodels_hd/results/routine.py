@@ -5,6 +5,10 @@ KURTOSIS = (
     "unequal variance does, and no calibration can tell them apart. To ask whether the variance depends on the "
     "regressors, whatever the shape of the errors, use het_test_score()."
 )
+CVT_REJECTS = (
+    "This rejection may be due to heavy tails alone. Before you call the variances unequal, confirm it with "
+    "het_test_score()."
+)
 SCORE = (
     "The score test asks whether the variance depends on the regressors, or on exog_het. Heavy tails alone do not "
     "make it reject, and it cannot see unequal variances that are unrelated to those columns."
@@ -32,4 +36,4 @@ def for_a_table(notes: list[str]) -> list[str]:
 
 
 def _is_routine(note: str) -> bool:
-    return note.startswith((KURTOSIS, SCORE, _LIMIT, AT_FLOOR, CUT))
+    return note.startswith((KURTOSIS, CVT_REJECTS, SCORE, _LIMIT, AT_FLOOR, CUT))

@@ -37,7 +37,7 @@ def lecturers():
             # It writes logs into its working directory.
             done = subprocess.run(command, capture_output=True, text=True, check=True, cwd=folder)
             theirs = float(done.stdout.split()[-1])
-        yield Row(job, ours, "pytwoway", theirs, faster=True)
+        yield Row(job, ours, "pytwoway", theirs)
 
 
 def million():
@@ -71,3 +71,20 @@ def absorbed():
     yield Row(f"absorbed fit, {job}", seconds(ours), "pyfixest", theirs("iid"))
     clustered = seconds(lambda: ours(cov_type="cluster", cov_kwds={"groups": "worker"}).coef_ci())
     yield Row(f"fit and clustered coef_ci, {job}", clustered, "pyfixest", theirs({"CRV1": "worker"}))
+
+
+def counts():
+    import pyfixest
+
+    rng, n = np.random.default_rng(0), 1_000_000
+    frame = pd.DataFrame(rng.standard_normal((n, 2)), columns=["x", "z"])
+    frame = frame.assign(worker=rng.integers(0, 50_000, n), firm=rng.integers(0, 1000, n))
+    effects = rng.standard_normal(50_000)[frame["worker"]] + rng.standard_normal(1000)[frame["firm"]]
+    frame["y"] = rng.poisson(np.exp(0.3 * frame["x"] + effects / 2))
+
+    def ours():
+        return smhd.poisson("y ~ x + z", frame, absorb=FACTORS).fit(cov_type="cluster", cov_kwds={"groups": "worker"})
+
+    theirs = seconds(lambda: pyfixest.fepois("y ~ x + z | worker + firm", frame, vcov={"CRV1": "worker"}), repeats=2)
+    yield Row("clustered Poisson fit, 1,000,000 rows", seconds(ours, repeats=2), "pyfixest", theirs)
+    yield Row("the same with one coef_ci", seconds(lambda: ours().coef_ci(terms="x"), repeats=1), "pyfixest", theirs)

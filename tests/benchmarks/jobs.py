@@ -9,16 +9,17 @@ import numpy as np
 import pandas as pd
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
-from scipy import sparse, special
+from scipy import special
 
 import statsmodels_hd as smhd
 from tests import datasets
 from tests.studies.adjusted import double_ml
-from tests.tools import fit, with_intercept
+from tests.tools import fit, variants, with_intercept
 
 from . import peer
-from .dependence import fertility, related, two_way
-from .effects import absorbed, lecturers, million
+from .dependence import counties, families, fertility, instruments, large_groups, related, two_way
+from .effects import absorbed, counts, lecturers, million
+from .genetics import limma, mice
 from .measure import Row, extra_bytes, seconds
 
 EXACT = {"method": "lan-wang-tsai", "calibration": "exact"}
@@ -42,7 +43,7 @@ def against_peer(jobs, y, x, **options):
     if not options:  # A race counts only if both run the same course.
         np.testing.assert_allclose(fit(y).hd_global_test(add=x, standardize=False, **EXACT).pvalue, pvalue, rtol=1e-3)
     for job, ours in jobs.items():
-        yield Row(job, ours, "globaltest", theirs, faster=True)
+        yield Row(job, ours, "globaltest", theirs)
 
 
 def wide():
@@ -66,7 +67,7 @@ def adjusted():
     ours = seconds(lambda small: small.coef_ci(adjust=x), partial(fit, y, d[:, None]))
     yield Row(job, ours, "Gram matrix and eigenvectors", seconds(lambda: np.linalg.eigh(x @ x.T)))
     if find_spec("doubleml"):
-        yield Row(job, ours, "DoubleML", seconds(partial(double_ml, y, d, x), repeats=1), faster=True)
+        yield Row(job, ours, "DoubleML", seconds(partial(double_ml, y, d, x), repeats=1))
 
 
 def riboflavin():
@@ -113,11 +114,6 @@ def sets():
         exact = jobs[f"{job}: exact"]
         yield from (Row(name, ours, "the exact scan", exact) for name, ours in list(jobs.items())[1:])
         yield from against_peer(jobs, y, x, sets=members)
-
-
-def variants(n, p):
-    rng, count = np.random.default_rng(0), n * p // 200
-    return sparse.csc_array((np.ones(count), (rng.integers(n, size=count), rng.integers(p, size=count))), (n, p))
 
 
 def rare_variants():
@@ -220,4 +216,18 @@ def columns():
 
 
 _ALL = (wide, riboflavin, sets, rare_variants, columns, overview, tall, on_disk, scaling, formula, lecturers, million)
-JOBS = {job.__name__: job for job in (*_ALL, adjusted, absorbed, two_way, related, fertility)}
+_ALL += (
+    adjusted,
+    absorbed,
+    counts,
+    two_way,
+    related,
+    fertility,
+    instruments,
+    large_groups,
+    families,
+    counties,
+    mice,
+    limma,
+)
+JOBS = {job.__name__: job for job in _ALL}

@@ -12,14 +12,13 @@ STATUS = Path("/proc/self/status")
 
 
 class Row(NamedTuple):
-    """Its ratio is ours / reference, or if `faster` the inverse."""
+    """Its ratio is ours / reference, so that less is better."""
 
     job: str
     ours: float
     against: str
     reference: float
     unit: str = "s"
-    faster: bool = False
 
 
 def seconds(call, prepare=None, repeats=5, budget=6.0):

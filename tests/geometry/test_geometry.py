@@ -3,6 +3,7 @@ import pytest
 
 from statsmodels_hd.geometry.block import Block
 from statsmodels_hd.geometry.residualizer import Residualizer
+from statsmodels_hd.geometry.search import ColumnSearch
 from statsmodels_hd.geometry.tall import TallGeometry
 from statsmodels_hd.geometry.wide import WideGeometry
 from tests.tools import factor_design, residual_maker, with_intercept
@@ -45,4 +46,4 @@ def test_single_precision_search_gives_the_double_precision_maximum(rng):
     resid /= np.linalg.norm(resid, axis=1, keepdims=True)
     centred = x - x.mean(axis=0)
     expected = np.abs(resid @ (centred / np.linalg.norm(centred, axis=0))).max(axis=1)
-    np.testing.assert_allclose(WideGeometry(Block(x), controls, True).search(resid), expected, rtol=1e-12)
+    np.testing.assert_allclose(ColumnSearch.of(WideGeometry(Block(x), controls, True))(resid), expected, rtol=1e-12)

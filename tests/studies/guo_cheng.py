@@ -27,11 +27,23 @@ PUBLISHED = {
     ("fve_ci", "I"): "944 138 955 150 942 160 959 178 955 98 945 107 961 113 948 127",
     ("fve_ci", "II"): "935 150 951 115 951 117 947 33 936 103 938 82 939 85 933 24",
     ("fve_ci", "III"): "938 98 954 102 940 106 930 113 946 70 930 73 948 76 954 81",
+    ("MLE", "I"): "940 121 958 142 950 154 948 176 942 85 939 100 951 109 947 125",
+    ("MLE", "II"): "26 135 1 69 23 77 0 15 203 83 0 49 1 55 0 11",
+    ("MLE", "III"): "919 68 934 76 931 83 914 95 939 48 937 54 939 58 941 67",
+    ("MM1", "I"): "949 241 945 264 938 275 966 296 951 170 964 187 951 195 937 209",
+    ("MM1", "II"): "8 159 0 230 0 251 0 287 211 146 0 162 0 173 0 203",
+    ("MM1", "III"): "876 268 868 289 868 300 874 319 842 190 848 205 872 213 880 226",
     ("MM2", "I"): "970 241 950 264 941 276 966 296 970 170 963 187 952 195 942 209",
     ("MM2", "II"): "0 164 0 234 0 248 0 291 0 134 0 167 0 175 0 206",
     ("MM2", "III"): "960 270 873 285 881 294 874 307 950 191 857 205 870 213 885 224",
 }
 CASES = ("I", "II", "III", "IV")
+# The other columns of table 4. Ours of maximum likelihood is restricted, and inverts an exact test.
+PEERS = {
+    "MLE": {"method": "reml"},
+    "MM1": {"method": "moments", "calibration": "asymptotic"},
+    "MM2": {"method": "moments-unknown", "calibration": "asymptotic"},
+}
 TABLES = {"signal_strength_ci": 2, "error_variance_ci": 3, "fve_ci": 4}
 
 
@@ -80,18 +92,29 @@ def trial(rng, case, n, p):
 def dicker(rng, case, n, p):
     beta, strength, draw = population(case, n, p)
     while True:
-        x = draw(rng)
+        x, row = draw(rng), {}
         null = fit(x @ beta + (rng.standard_t(16, n) / np.sqrt(8 / 7) if case == "III" else rng.standard_normal(n)))
-        share = null.fve_ci(add=x, method="moments-unknown", calibration="asymptotic")
-        yield {"coverage": covers(share, strength / (1 + strength)), "length": share.upper - share.lower}
+        for name, options in PEERS.items():
+            share = null.fve_ci(add=x, **options)
+            row |= {
+                f"{name} coverage": covers(share, strength / (1 + strength)),
+                f"{name} length": share.upper - share.lower,
+            }
+        yield row
 
 
 def _dicker_table(simulate):
     settings = [{"case": case, "n": n, "p": p} for case in CASES[:3] for n, p in SIZES]
-    for setting, figures in simulate(dicker, settings, 300):
-        coverage, length = published("MM2", setting)
-        row = beside("coverage", compared(coverage, figures["coverage"], 1000, 0))
-        yield setting | row | beside("length", compared(length, figures["length"], 1000, 0.0005, False))
+    outcomes = simulate(dicker, settings, 150)
+    for name in PEERS:
+        for setting, figures in outcomes:
+            coverage, length = published(name, setting)
+            row = (
+                {"column": name}
+                | setting
+                | beside("coverage", compared(coverage, figures[f"{name} coverage"], 1000, 0))
+            )
+            yield row | beside("length", compared(length, figures[f"{name} length"], 1000, 0.0005, False))
 
 
 def published(name, setting):

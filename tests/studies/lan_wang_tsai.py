@@ -1,4 +1,4 @@
-"""Lan, Wang and Tsai (2014), tables 1 and 2: the size of their test, and of Zhong and Chen's.
+"""Lan, Wang and Tsai (2014), tables 1 and 2: the size of their test, and of Zhong and Chen's. Figures 1 and 2.
 
 The paper does not say how it ran Zhong and Chen's test with controls, which that test does not cover. It is compared
 at q = 0 only.
@@ -13,7 +13,7 @@ from scipy import linalg
 from statsmodels_hd.geometry.rank import matrix_root
 from tests.tools import Refit, rejects
 
-from .engine import beside, compared, grid
+from .engine import beside, compared, grid, rates
 
 # In thousandths. Rows are n = 100, 200 by p = 200, 500, 1000; columns are normal, mixture by q = 0, 8, 15.
 PUBLISHED = {
@@ -50,7 +50,22 @@ def trial(rng, table, n, p, q):
         yield row
 
 
+def power(rng, figure, beta):
+    """By the signal strength β'Σβ, with 100 rows, 200 columns and no controls."""
+    x = (rng.exponential(size=(100, 200)) if figure == 1 else rng.standard_normal((100, 200))) @ root(200)
+    refit = Refit(x)
+    while True:
+        direction, row = rng.standard_normal(200) * (np.arange(200) < (5 if beta == "sparse" else 200)), {}
+        signal, errors = x @ direction / np.linalg.norm(root(200) @ direction), rng.standard_normal(100)
+        for name, method in (("LWT", "lan-wang-tsai"), ("ZC", "zhong-chen")):
+            for strength in (0, 0.25, 0.5, 1, 1.5):
+                test = refit(np.sqrt(strength) * signal + errors).hd_global_test(method=method, **AS_PUBLISHED)
+                row[f"{name} {strength}"] = rejects(test)
+        yield row
+
+
 def tables(simulate):
+    yield "lan_wang_tsai_power", rates(simulate(power, grid(figure=(1, 2), beta=("non-sparse", "sparse")), 400, 10))
     rows = []
     for setting, figures in simulate(trial, grid(table=(1, 2), n=LEVELS["n"], p=LEVELS["p"], q=LEVELS["q"]), 800, 50):
         for errors in LEVELS["errors"]:

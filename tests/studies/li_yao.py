@@ -1,11 +1,12 @@
-"""Li and Yao (2019), tables 1 to 4 at n = 100 and 500, and table 7."""
+"""Li and Yao (2019), tables 1 to 4 at n = 100 and 500, and tables 5 to 7."""
 
 import numpy as np
 import pandas as pd
 
-from tests.tools import Refit, rejects
+from statsmodels_hd.heteroscedasticity.li_yao import ALRT, CVT
+from tests.tools import Refit, rejects, residual_maker
 
-from .engine import beside, compared
+from .engine import beside, compared, grid
 
 RATIOS = (0.05, 0.1, 0.3, 0.5, 0.7, 0.9)
 # By table, n and the columns that drive the variance: ALRT and CVT for each ratio, the last ones if fewer.
@@ -24,6 +25,17 @@ PUBLISHED = {
     (4, 100, "0.1p"): ".7766 .9578 .4034 .786 .143 .3902 .0572 .0566",
     (4, 500, "1"): "1 1 1 1 .9932 1 .7298 .9872 .2336 .6748 .0638 .1088",
     (4, 500, "0.1p"): "1 1 1 1 .978 1 .5108 .9706 .0942 .2476",
+}
+# Table 5's sizes, and table 6's powers with 0.1p drivers, by the design and the table whose variances they have.
+OTHER_DESIGNS = {
+    ("gamma", 1): ".0468 .058 .0494 .048 .0514 .0562 .056 .0576 .056 .06 .0572 .062",
+    ("gamma", 2): "1 1 1 1 1 1 1 1 .9818 1 .276 .9978",
+    ("gamma", 3): "1 1 1 1 .9222 .9952 .455 .827 .141 .3236 .0582 .0812",
+    ("gamma", 4): "1 1 .9992 1 .3648 .7522 .1144 .2454 .0624 .0946 .0472 .0664",
+    ("uniform", 1): ".0448 .0484 .0508 .0484 .0502 .0472 .0526 .052 .0486 .0486 .047 .0426",
+    ("uniform", 2): "1 1 1 1 1 1 1 1 .9576 1 .2356 .9408",
+    ("uniform", 3): "1 1 1 1 .9238 .9942 .4412 .8046 .1272 .2914 .0542 .063",
+    ("uniform", 4): ".6688 .9138 .391 .7128 .1006 .1902 .0712 .0866 .0542 .0588 .0484 .0456",
 }
 SCALES = {
     1: lambda x: 1.0,
@@ -64,6 +76,41 @@ def trial(rng, n, ratio):
         yield row
 
 
+def other_design(rng, design, ratio):
+    """500 rows. The package's statistics and limits meet the residuals directly, since a fit of each would take hours."""
+    shape = 500, round(500 * ratio)
+    x = rng.gamma(2, 2, shape) if design == "gamma" else rng.random(shape)
+    maker = residual_maker(x)
+    while True:
+        row = {}
+        for model, scale in SCALES.items():
+            resid = maker @ (
+                scale(x[:, rng.choice(shape[1], shape[1] // 10, replace=False)]) * rng.standard_normal(500)
+            )
+            for name, test in (("ALRT", ALRT), ("CVT", CVT)):
+                mean, variance = test.limit
+                row[f"{model} {name}"] = test.statistic(resid / np.linalg.norm(resid)) > mean + 1.645 * np.sqrt(
+                    variance / 500
+                )
+        yield row
+
+
+def _tables_5_and_6(simulate):
+    outcomes = simulate(other_design, grid(design=("gamma", "uniform"), ratio=RATIOS), 1000, 50)
+    for (design, model), line in OTHER_DESIGNS.items():
+        pairs = dict(zip(RATIOS, np.array(line.split(), dtype=float).reshape(-1, 2), strict=True))
+        for setting, figures in outcomes:
+            if setting["design"] == design:
+                row = {
+                    "design": design,
+                    "variances": f"model {model - 1}" if model > 1 else "equal",
+                    "p/n": setting["ratio"],
+                }
+                for test, value in zip(("ALRT", "CVT"), pairs[setting["ratio"]], strict=True):
+                    row |= beside(test, compared(value, figures[f"{model} {test}"], 5000, 0))
+                yield row
+
+
 def small_sample(rng, setting, c, n):
     x = np.linspace(0, 1, n)
     mean = 1 + (np.sin(x) if setting == "S1" else x)
@@ -90,6 +137,7 @@ def _table_7(simulate):
 
 
 def tables(simulate):
+    yield "li_yao_5_6", pd.DataFrame(_tables_5_and_6(simulate))
     yield "li_yao_7", pd.DataFrame(_table_7(simulate))
     outcomes = simulate(trial, [{"n": n, "ratio": ratio} for n in (100, 500) for ratio in RATIOS], 1000, 20)
     rows = []
