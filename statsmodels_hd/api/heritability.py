@@ -47,6 +47,10 @@ def h2_ci(
     >>> y = markers[:, :100] @ rng.normal(size=100) / 7 + rng.normal(size=500)
     >>> halves = {"first": smhd.kinship(markers[:, :100]), "second": smhd.kinship(markers[:, 100:])}
     >>> smhd.GLS(y, np.ones(500), kinship=halves).fit().h2_ci().summary_frame().round(2)
+            estimate    sd  pvalue  lower  upper
+    first       0.49  0.05     0.0   0.39   0.59
+    second      0.00  0.02     0.5   0.00   0.03
+    total       0.49  0.05     0.0   0.39   0.59
     """
     alpha, fit, notes = check_alpha(alpha), read_fit(results), Notes()
     applicability.check("h2_ci", fit.kind, fit.name, fit.dependence, notes)

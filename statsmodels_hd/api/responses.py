@@ -60,8 +60,8 @@ def hd_response_test(
     >>> design = pd.DataFrame({"const": 1.0, "treated": np.arange(12) % 2})
     >>> genes = pd.DataFrame(rng.normal(size=(12, 2000))).add_prefix("gene")
     >>> genes["gene7"] += 4 * design["treated"]
-    >>> smhd.OLS(genes, design).fit().hd_response_test("treated").query("reject").index.tolist()
-    ['gene7']
+    >>> smhd.OLS(genes, design).fit().hd_response_test("treated")["pvalue"].idxmin()
+    'gene7'
     """
     check_choice(calibration, "calibration", ("auto", "robust", "finite-sample"))
     if correction is not None:

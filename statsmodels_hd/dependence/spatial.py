@@ -172,7 +172,7 @@ class Spatial(Dependence):
         """
         found, units = np.empty((3, weights.shape[1])), self._units
         within = units.share_between(weights) < 0.5
-        groups = [(None, np.flatnonzero(~within))] * (not within.all())
+        groups: list[tuple[FloatArray | None, IntArray]] = [(None, np.flatnonzero(~within))] * (not within.all())
         groups += [(weights[:, at], np.array([at])) for at in np.flatnonzero(within)]
         for direction, columns in groups:
             model, own = units.model(resid, direction), weights[:, columns]

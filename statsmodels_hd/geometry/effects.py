@@ -283,7 +283,10 @@ class Effects:
 
 def _each(matrix: sparse.coo_array, columns: FloatArray) -> FloatArray:
     """The product, a column at a time, which scipy does without sorting the entries."""
-    return np.column_stack([np.atleast_1d(matrix @ column) for column in columns.T])
+    products = np.empty((matrix.shape[0], columns.shape[1]))
+    for position, column in enumerate(columns.T):
+        products[:, position] = matrix @ column
+    return products
 
 
 def _iterate(

@@ -115,7 +115,7 @@ class Conditioning:
 
 def _scaled(reach: float, root: sparse.csr_array, data: FloatArray) -> Field:
     """With the variance that the values have around their mean."""
-    unexplained = np.linalg.qr(root @ data, mode="r")[-1, -1]
+    unexplained = np.asarray(np.linalg.qr(root @ data, mode="r"))[-1, -1]
     return Field(reach, root * (math.sqrt(len(data) - 1) / abs(unexplained)))
 
 

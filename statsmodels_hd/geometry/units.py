@@ -41,7 +41,7 @@ class ClusterCoordinates:
     def labels(self, clusters: IntArray) -> IntArray:
         """The cluster of each of the new coordinates."""
         pairs = zip(self._rows, self.members, strict=True)
-        return np.concatenate([clusters[rows[:, 0]].repeat(places.shape[1]) for rows, places in pairs])
+        return np.concatenate([clusters[rows[:, 0]].repeat(len(places.T)) for rows, places in pairs])
 
     def back(self, matrix: FloatArray) -> FloatArray:
         """From the new coordinates to the rows."""

@@ -48,7 +48,7 @@ def drawn_curve(
         # No draw leaves the directions that these columns have in each cluster.
         own = ClusterCoordinates(np.hstack([controls.basis, kernel.factor, columns, errors]), members_of(groups))
         kernel, controls = FactorKernel(own(kernel.factor), kernel.weights), Residualizer(own(controls.basis))
-        columns, errors, groups = own(columns), own(errors), own.labels(groups)
+        columns, errors, groups = own(columns), own(errors).astype(float, copy=False), own.labels(groups)
     recentring = BlockRecentring(kernel, controls, columns[:, 0], groups)
 
     def quadratics(y: FloatArray, x: FloatArray) -> FloatArray:

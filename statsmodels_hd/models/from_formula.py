@@ -60,7 +60,7 @@ class FromFormula:
         if len(left.names) != 1:
             raise ValueError(
                 f"The response must be one numeric column, and it gives {len(left.names)}: {listing(left.names)}. "
-                "Convert a boolean or text response to numbers."
+                "Convert a boolean or text response to numbers. For several responses, pass their frame to OLS."
             )
         dropped = np.asarray(np.isnan(y).any(axis=1) | np.isnan(x).any(axis=1))
         if dropped.any() and (kwargs.get("missing", "drop") != "drop" or dropped.all()):

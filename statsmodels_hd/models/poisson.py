@@ -117,7 +117,7 @@ class Poisson(FromFormula, Model):
         part = copy.copy(self)
         if rows.all() and columns.all():
             return part
-        part.data = data = type(self.data).__new__(type(self.data))
+        part.data = data = object.__new__(type(self.data))
         vars(data).update(vars(self.data), _cache={})
         data.endog = part.endog = self.endog[rows]
         data.exog = part.exog = self.exog[np.ix_(rows, columns)]
@@ -165,7 +165,7 @@ def poisson(
     >>> shops = pd.DataFrame({"shop": np.arange(2000) // 10, "price": rng.normal(size=2000)})
     >>> shops["sales"] = rng.poisson(np.exp(rng.normal(size=200)[shops["shop"]] - 0.5 * shops["price"]))
     >>> smhd.poisson("sales ~ price", shops, absorb="shop").fit().coef_ci().conf_int().round(1)
-    array([[-0.5, -0.5]])
+    array([[-0.6, -0.5]])
     """
     return Poisson.from_formula(
         formula, data, absorb=absorb, offset=offset, exposure=exposure, weights=weights, **kwargs

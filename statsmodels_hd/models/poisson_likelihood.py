@@ -37,8 +37,8 @@ def maximum(
         rows = np.flatnonzero(kept)
         if len(rows) < 2 or not y.any():
             raise ValueError("The response is zero in all rows, or in all but one, so there is nothing to fit.")
-        codes = [factors[name].take(rows).codes for name in largest_first(factors)]
-        effects = Effects(codes, np.ones(len(rows))) if codes else None
+        levels = [factors[name].take(rows).codes for name in largest_first(factors)]
+        effects = Effects(levels, np.ones(len(rows))) if levels else None
         try:
             return kept, _newton(y[rows], x[rows], effects, weights[rows], offset[rows], steps)
         except _SeparatedError as separated:

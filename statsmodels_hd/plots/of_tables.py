@@ -40,8 +40,8 @@ def _points(ax: Axes, table: pd.DataFrame, x: FloatArray, colours: Any, labels: 
     for at in np.flatnonzero(reject & np.isfinite(x))[np.argsort(-heights[reject & np.isfinite(x)])[:100]]:
         if len(named) < labels and not (np.abs(places[named] - places[at]) < [0.14, 0.05]).all(axis=1).any():
             named.append(at)
-            place = {"xytext": (0, 3), "textcoords": "offset points", "ha": "center", "fontsize": "small"}
-            ax.annotate(text(table.index[at], 16), (x[at], heights[at]), **place)
+            name, point = text(table.index[at], 16), (x[at], heights[at])
+            ax.annotate(name, point, xytext=(0, 3), textcoords="offset points", ha="center", fontsize="small")
 
 
 def plot_volcano(table: pd.DataFrame, *, labels: int = 5, ax: Axes | None = None) -> Figure:

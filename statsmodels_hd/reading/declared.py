@@ -141,8 +141,8 @@ def _numbers(fit: "Fit", given: Any, argument: str, most: int) -> FloatArray:
     frame = fit.variables(given, argument, "value (it is missing)")
     if frame.shape[1] > most:
         raise ValueError(f"{argument} has {frame.shape[1]} columns, and takes at most {most}, one for each axis.")
-    columns = [as_numbers(column) for _, column in frame.items()]
-    if any(column is None or np.isinf(column).any() for column in columns):
+    columns = [numbers for _, column in frame.items() if (numbers := as_numbers(column)) is not None]
+    if len(columns) < frame.shape[1] or np.isinf(columns).any():
         raise ValueError(f"{argument} must be finite numbers. Convert any text with pandas.to_numeric.")
     return np.column_stack(columns)
 

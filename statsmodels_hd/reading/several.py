@@ -39,7 +39,7 @@ class SeveralFit(Fit):
 
     @cached_property
     def complete(self) -> BoolArray:
-        return np.isfinite(self.responses).all(axis=0)
+        return np.asarray(np.isfinite(self.responses).all(axis=0))
 
     @property
     def endog(self) -> FloatArray:  # type: ignore[override]

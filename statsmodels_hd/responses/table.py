@@ -100,8 +100,8 @@ def _numerator_df(spread: Spread, traces: FloatArray, prior: Prior) -> FloatArra
     shape = np.mean(spread.covariances / traces.clip(TINY)[:, None, None], axis=0)
     share = prior.share(spread.df)
     moderated = share * prior.variance * shape + (1 - share) * spread.covariances
-    squares = np.einsum("rij,rij->r", moderated, moderated)
-    return np.clip(prior.posterior(traces, spread.df) ** 2 / squares.clip(TINY), 1, len(shape))
+    moderated /= prior.posterior(traces, spread.df).clip(TINY)[:, None, None]
+    return np.clip(1 / np.einsum("rij,rij->r", moderated, moderated).clip(TINY), 1, len(shape))
 
 
 def _robust(design: Design, whole: Residualizer, basis: FloatArray, resid: FloatArray) -> Spread:

@@ -60,6 +60,22 @@ METHODS = WITH_A_BLOCK | {
 }
 
 
+def _h2(data):
+    family = data["a"].to_numpy(float) % 5
+    kinship = np.equal.outer(family, family) + np.eye(len(data))
+    return smhd.gls("y ~ age + b + c + kind", data, kinship=kinship).fit().h2_ci().conf_int()
+
+
+def _responses(data):
+    responses = data[["y"]].assign(other=data["y"].abs())
+    fit = smhd.OLS(responses, data[["age", "a", "b", "c"]].assign(const=1), missing="drop").fit()
+    return fit.hd_response_test("a")["pvalue"]
+
+
+# These need a fit of their own kind.
+AFTER_OTHER_FITS = {"h2_ci": _h2, "hd_response_test": _responses}
+
+
 def table(rng):
     frame = make_frame(rng, N, 1)[["y", "age"]]
     frame = frame.assign(a=rng.integers(-9, 9, N), b=rng.integers(0, 2, N), c=rng.integers(-40, 40, N) / 8)
@@ -112,7 +128,14 @@ def added(method, frame, block=None):
 
 
 def test_the_table_has_every_method():
-    assert set(METHODS) == {name for name, _ in inspect.getmembers(HDMethods, inspect.isfunction)}
+    assert {*METHODS, *AFTER_OTHER_FITS} == {name for name, _ in inspect.getmembers(HDMethods, inspect.isfunction)}
+
+
+@pytest.mark.parametrize("method", AFTER_OTHER_FITS)
+def test_untidy_gives_the_clean_result_after_other_fits(frame, method):
+    clean = AFTER_OTHER_FITS[method](frame)
+    for name, untidy in UNTIDY.items():
+        np.testing.assert_allclose(AFTER_OTHER_FITS[method](untidy(frame)), clean, rtol=1e-4, err_msg=name)
 
 
 @pytest.mark.filterwarnings("ignore:All ranked regressors are needed")

@@ -82,7 +82,7 @@ def test_what_pyfixest_cannot_say_is_refused_by_name(pf, data):
     refused = {
         "did2s.*two stages": pf.did2s(data, "y", "~ 0 | g + t", "~ treated", "treated", "g"),
         "no regressors": pf.feols("y ~ 1 | t", data, vcov={"CRV1": "g"}),
-        "Fepois": pf.fepois("g ~ x1 | t", data),
+        "Felogit": pf.feglm("I(1 * (y > 0)) ~ x1", data, family="logit"),
         "FixestMulti": pf.feols("y + x2 ~ x1", data),
     }
     for cause, fit in refused.items():

@@ -24,6 +24,10 @@ def results():
     one, two, wide = fits()
     draws = {"n_resamples": 99}
     noisy = np.random.default_rng(1).normal(size=(30, 4)) + [0, 1, 1, 1] * one.model.exog[:, 1:2]
+    siblings = np.kron(np.eye(10), np.ones((3, 3))) + np.eye(30)
+    related = smhd.GLS(one.model.endog, one.model.data.orig_exog, kinship={ODD: siblings}).fit()
+    markers = np.random.default_rng(2).normal(size=(30, 40))
+    traits = [smhd.OLS(pd.Series(markers @ (1 + s * markers[0]), name=ODD), np.ones(30)).fit() for s in (0.3, -0.3)]
     return {
         "adaptive": one.hd_global_test(**draws),
         "exact": one.hd_global_test(method="goeman", calibration="exact"),
@@ -50,6 +54,9 @@ def results():
         "instruments": one.iv_ci(ODD, noisy[:, 1:]),
         "anderson-rubin": one.iv_ci(ODD, noisy[:, 1:], method="anderson-rubin", **draws),
         "adjusted": one.coef_ci(terms="u", adjust=noisy),
+        "heritability": related.h2_ci(),
+        "genetic correlation": traits[0].coheritability_ci(traits[1], add=markers),
+        "spatial": one.coef_ci(dependence=smhd.Spatial(noisy[:, 1:3])),
         "odds": sm.Logit(one.model.endog + 3 * noisy[:, 0] > 0, one.model.data.orig_exog).fit(disp=0).coef_ci(),
     }
 

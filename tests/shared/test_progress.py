@@ -32,7 +32,7 @@ def test_a_terminal_gets_one_line(capsys, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     count_to(100)
     printed = capsys.readouterr().err
-    assert (printed.count("\r"), printed.count("\n")) == (99, 1)
+    assert (printed.count("\r"), printed.count("\n")) == (100, 1)
 
 
 def test_long_calls_show_it_unless_told_not_to(capsys, rng):

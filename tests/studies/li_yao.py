@@ -77,7 +77,7 @@ def trial(rng, n, ratio):
 
 
 def other_design(rng, design, ratio):
-    """500 rows. The package's statistics and limits meet the residuals directly, since a fit of each would take hours."""
+    """500 rows. The statistics meet the residuals directly, since a fit of each would take hours."""
     shape = 500, round(500 * ratio)
     x = rng.gamma(2, 2, shape) if design == "gamma" else rng.random(shape)
     maker = residual_maker(x)
