@@ -1,10 +1,16 @@
+import sys
+from pathlib import Path
+
 import statsmodels_hd
+
+sys.path.insert(0, str(Path(__file__).parent))
 
 project = "statsmodels-hd"
 copyright = "the statsmodels-hd developers"
 release = statsmodels_hd.__version__
+version = release.rpartition(".")[0]
 
-extensions = ["sphinx.ext.autodoc", "numpydoc", "matplotlib.sphinxext.plot_directive"]
+extensions = ["sphinx.ext.autodoc", "numpydoc", "matplotlib.sphinxext.plot_directive", "study_tables"]
 exclude_patterns = ["_build"]
 default_role = "py:obj"
 html_theme_options = {"page_width": "1150px"}
