@@ -168,6 +168,11 @@ def test_gemma_on_its_mice():
     np.testing.assert_allclose(
         smhd.gls("cd8 ~ sex", traits, kinship=kinships).fit().shares, [0.2358, 0.3899], atol=1e-3
     )
+    # GEMMA's multivariate REML, on the 1197 mice that have both traits.
+    both = traits.dropna()
+    cd8, mch = (smhd.ols(f"{trait} ~ sex", both).fit() for trait in ("cd8", "mch"))
+    found = cd8.coheritability_ci(mch, add=markers.loc[both.index], standardize=False)
+    assert found.estimate == pytest.approx(-0.07948 / np.sqrt(0.49090 * 0.73647), abs=1e-3)
 
 
 @pytest.mark.slow
