@@ -22,7 +22,7 @@ from ..shared.types import FloatArray
 
 _MOST_STEPS = 200
 # What a constraint weighs in a step, beside a curvature of one.
-HEAVY = 1e6
+_HEAVY = 1e6
 
 
 class Point(NamedTuple):
@@ -106,7 +106,7 @@ class VarianceModel:
         root = here.root
         target = -linalg.solve_triangular(root, here.slopes, trans="T")
         if held is not None:
-            root, target = np.vstack([root, HEAVY * np.abs(root).max() * held]), np.append(target, 0.0)
+            root, target = np.vstack([root, _HEAVY * np.abs(root).max() * held]), np.append(target, 0.0)
         bounds = self.lowest - here.parameters, self.highest - here.parameters
         return optimize.lsq_linear(root, target, bounds, method="bvls", tol=1e-14).x
 

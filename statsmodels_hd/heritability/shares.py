@@ -15,7 +15,7 @@ from scipy import linalg, optimize
 
 from ..calibration.likelihood_root import RootPivot, root_pivot
 from ..geometry.residualizer import Residualizer
-from ..geometry.variance_model import HEAVY, Point, VarianceModel
+from ..geometry.variance_model import Point, VarianceModel
 from ..question.relatedness import SAMPLE, Relatedness, cannot_be_told_apart
 from ..shared.messages import NotApplicableError
 from ..shared.progress import Progress
@@ -67,10 +67,15 @@ class Share:
         direction = linalg.solve_triangular(root, held, trans="T")
         without_bounds = shocks @ direction / np.linalg.norm(direction)
 
-        tied, with_bounds = np.vstack([root, HEAVY * np.abs(root).max() * held]), []
+        # The variances that have the candidate's share are the sums of such pairs, of one chosen and one other.
+        unit = np.eye(len(held))
+        pairs = [candidate * one + (1 - candidate) * other for one in unit[self.chosen] for other in unit[~self.chosen]]
+        # The scale changes no distance. It keeps rounding below the absolute tolerance of scipy 1.12.
+        small = root / (1e4 * np.linalg.norm(root))
+        tied, with_bounds = small @ np.unique(pairs, axis=0).T, []
         for target in root @ self._rescaled(candidate) + shocks:
-            variances, free = optimize.nnls(root, target)
-            fixed = optimize.nnls(tied, np.append(target, 0.0))[1]
+            variances, free = optimize.nnls(small, target)
+            fixed = optimize.nnls(tied, target)[1]
             with_bounds.append(math.copysign(math.sqrt(max(fixed**2 - free**2, 0.0)), held @ variances))
         return float(np.mean((np.sort(with_bounds) - np.sort(without_bounds))[-_DRAWS // 5 :]))
 

@@ -90,9 +90,17 @@ def test_results_hold_no_data(rng):
     assert len(pickle.dumps(fit(x[:, 0] + rng.normal(size=20_000), x).hd_summary(n_resamples=99))) < 30_000
 
 
+class AnyNumpy(pickle.Unpickler):
+    """The files were written under numpy 2, whose arrays name a module that numpy 1 calls otherwise."""
+
+    def find_class(self, module, name):
+        return super().find_class(module.replace("numpy._core", "numpy.core") if np.__version__ < "2" else module, name)
+
+
 @pytest.mark.parametrize("version", range(1, base.FORMAT + 1))
 def test_every_released_format_opens(version):
-    stored = pickle.loads((Path(__file__).parent / f"format_{version}.pickle").read_bytes())
+    with (Path(__file__).parent / f"format_{version}.pickle").open("rb") as file:
+        stored = AnyNumpy(file).load()
     assert stored.keys() >= {"adaptive", "norm", "summary"}
     for result, readings in stored.values():
         assert examples.readings(result) == pytest.approx(readings, rel=1e-6)
