@@ -63,8 +63,8 @@ def h2_ci(
     resid = controls.remove(fit.endog)
     if len(np.unique(fit.endog)) == 2:
         notes.add("The response is binary, so the shares are on its observed scale, and not on that of a liability.")
-    elif stats.kurtosis(resid) > _HEAVY:
-        notes.add("The residuals have heavy tails, so the intervals may cover too rarely. Transform the response.")
+    elif stats.kurtosis(resid / np.abs(resid).max()) > _HEAVY:
+        notes.add("The residuals have heavy tails, which the intervals allow for in part. Transform the response.")
     pivots = share_pivots(found, resid, controls, alpha)
     return HeritabilityResult(
         title="Heritability",

@@ -3,6 +3,8 @@
 A Wald interval ignores that the likelihood of a share is skewed, and that the share cannot be negative. The signed root
 of the likelihood ratio allows for both. But where other variances are near zero, their bounds push it upwards: the sum
 of two shares would be called positive 9% of the time. That shift is found in the Gaussian limit, and taken off.
+
+An excess kurtosis κ of the residuals adds h²κ/n to the variance of a share, and the root is shrunk to match.
 """
 
 import math
@@ -11,7 +13,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg, optimize, stats
 
 from ..calibration.likelihood_root import RootPivot, root_pivot
 from ..geometry.residualizer import Residualizer
@@ -25,6 +27,9 @@ from ..shared.types import BoolArray, FloatArray
 _NEARLY_ONE = 0.9999
 # The shift is the mean over the largest fifth of so many draws, which stands for the tail.
 _DRAWS = 400
+# As in equation (11) of docs/derivations.rst: the kurtosis that chance gives, times n, and the factor by which a sample
+# without the rare large errors understates it. With log-normal errors they raise the coverage from 86% to about 93%.
+_BY_CHANCE, _UNDERSTATED = 160.0, 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,12 +39,14 @@ class Share:
     model: VarianceModel
     best: Point
     chosen: BoolArray
+    # κ/n.
+    fourth_moments: float
 
     @cached_property
     def estimate(self) -> float:
         return float(self.best.parameters @ self.chosen / self.best.parameters.sum())
 
-    @property
+    @cached_property
     def sd(self) -> float:
         return self.best.sd((self.chosen - self.estimate) / self.best.parameters.sum())
 
@@ -55,10 +62,13 @@ class Share:
         candidate = min(candidate, _NEARLY_ONE)
         there = self.model.least(self._rescaled(candidate), self.chosen - candidate, tolerance=1e-4)
         root = math.sqrt(np.clip(there.deviance - self.best.deviance, 0, 1400))
-        if candidate > self.estimate or len(self.chosen) == 2:
-            return root
-        # Near the estimate, where no test rejects, the root keeps its sign.
-        return max(root - self._shift(candidate), root / 4)
+        below = candidate <= self.estimate
+        if below and len(self.chosen) > 2:
+            # Near the estimate, where no test rejects, the root keeps its sign.
+            root = max(root - self._shift(candidate), root / 4)
+        # A sample that misses the tails overstates the share, and so threatens the candidates below it.
+        added = candidate**2 * self.fourth_moments * (_UNDERSTATED if below else 1.0)
+        return root / math.sqrt(1 + added / self.sd**2)
 
     def _shift(self, candidate: float) -> float:
         """In the limit the unconstrained estimate is normal, and each fit is a least-squares projection of it."""
@@ -95,11 +105,12 @@ def share_pivots(
     masks = {name: np.array([each == name for each in names]) for name in found.shares if name != SAMPLE}
     masks["total"] = np.any(list(masks.values()), axis=0)
 
+    fourth_moments = max(stats.kurtosis(resid / np.abs(resid).max()) - _BY_CHANCE / len(resid), 0.0) / len(resid)
     pivots: dict[bytes, RootPivot] = {}
     bar = Progress(len(masks), "shares")
     for chosen in masks.values():
         if chosen.tobytes() not in pivots:
-            share = Share(model, best, chosen)
+            share = Share(model, best, chosen, fourth_moments)
             with bar.covering():
                 pivots[chosen.tobytes()] = root_pivot(share.height, share.estimate, share.sd, 0.0, 0.0, alpha)
         bar.advance(1)
