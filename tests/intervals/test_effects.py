@@ -128,7 +128,7 @@ def test_a_separating_treatment_has_a_one_sided_bound(frame):
 @pytest.mark.parametrize("model", ["Logit", "Cox"])
 def test_coverage_with_many_controls(rng, model):
     table = repeated(effects.nonlinear(rng, model, 80, 0.7), 150)
-    assert_rate(table["score"], 0.93, 0.975)
+    assert_rate(table["coef_ci"], 0.93, 0.975)
     assert table["Wald"].mean() < 0.9
 
 

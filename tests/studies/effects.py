@@ -78,7 +78,8 @@ def nonlinear(rng, model, controls, effect):
             else:
                 y = rng.binomial(1, special.expit(eta)) if model == "Logit" else rng.poisson(np.exp(eta))
                 fit = getattr(sm, model)(y, sm.add_constant(columns, prepend=False)).fit(disp=0, cov_type="HC1")
-        yield {"score": score_covers(fit, effect), "Wald": abs(fit.params[0] - effect) < 1.96 * fit.bse[0]}
+        ours = fit.coef_ci(terms=0, value=effect).pvalue[0] > 0.05 if model == "Poisson" else score_covers(fit, effect)
+        yield {"coef_ci": ours, "Wald": abs(fit.params[0] - effect) < 1.96 * fit.bse[0]}
 
 
 def quasi_likelihood(rng, model, controls):

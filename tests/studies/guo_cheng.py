@@ -4,6 +4,7 @@ import zlib
 
 import numpy as np
 import pandas as pd
+from scipy import optimize
 
 import statsmodels_hd as smhd
 from tests.tools import Refit, covers, fit
@@ -38,9 +39,8 @@ PUBLISHED = {
     ("MM2", "III"): "960 270 873 285 881 294 874 307 950 191 857 205 870 213 885 224",
 }
 CASES = ("I", "II", "III", "IV")
-# The other columns of table 4. Ours of maximum likelihood is restricted, and inverts an exact test.
+# The columns of table 4 that are Dicker's (2014).
 PEERS = {
-    "MLE": {"method": "reml"},
     "MM1": {"method": "moments", "calibration": "asymptotic"},
     "MM2": {"method": "moments-unknown", "calibration": "asymptotic"},
 }
@@ -89,11 +89,33 @@ def trial(rng, case, n, p):
         yield row
 
 
+def maximum_likelihood(y, x):
+    """Dicker and Erdogdu's (2016) estimate of ρ for fixed coefficients, and its standard error.
+
+    The estimate is that of random coefficients. Its variance lacks the part that comes from their sum of squares.
+    """
+    n, p = x.shape
+    values, vectors = np.linalg.eigh(x.T @ x / p)
+    squares = (y @ x @ vectors) ** 2 / (p * values)
+    squares, slopes = np.append(squares, y @ y - squares.sum()), np.append(values, 0.0) - 1
+    counts = np.append(np.ones(p), n - p)
+
+    def deviance(rho):
+        return n * np.log(np.sum(squares / (1 + rho * slopes))) + counts @ np.log1p(rho * slopes)
+
+    rho = optimize.minimize_scalar(deviance, bounds=(0, 1), method="bounded").x
+    scores = slopes / (1 + rho * slopes)
+    information = counts @ (scores - counts @ scores / n) ** 2 / 2
+    return rho, np.sqrt(1 / information - 2 * (rho * (1 - rho)) ** 2 / p)
+
+
 def dicker(rng, case, n, p):
     beta, strength, draw = population(case, n, p)
     while True:
-        x, row = draw(rng), {}
-        null = fit(x @ beta + (rng.standard_t(16, n) / np.sqrt(8 / 7) if case == "III" else rng.standard_normal(n)))
+        x = draw(rng)
+        y = x @ beta + (rng.standard_t(16, n) / np.sqrt(8 / 7) if case == "III" else rng.standard_normal(n))
+        null, (estimate, sd) = fit(y), maximum_likelihood(y, x)
+        row = {"MLE coverage": abs(estimate - strength / (1 + strength)) < 1.96 * sd, "MLE length": 3.92 * sd}
         for name, options in PEERS.items():
             share = null.fve_ci(add=x, **options)
             row |= {
@@ -106,7 +128,7 @@ def dicker(rng, case, n, p):
 def _dicker_table(simulate):
     settings = [{"case": case, "n": n, "p": p} for case in CASES[:3] for n, p in SIZES]
     outcomes = simulate(dicker, settings, 150)
-    for name in PEERS:
+    for name in ("MLE", *PEERS):
         for setting, figures in outcomes:
             coverage, length = published(name, setting)
             row = (
