@@ -179,9 +179,9 @@ def test_gemma_on_its_mice():
 @pytest.mark.simulation
 def test_coverage_and_length(rng):
     table = repeated(heritability.shares(rng, 1, "normal", 0.3), 200)
-    assert_rate(table["total"], 0.94, 0.96)
+    assert_rate(table["total covered"], 0.94, 0.96)
     assert table["length of the total"].mean() < 0.55
-    assert_rate(repeated(heritability.shares(rng, 1, "log-normal", 0.3), 200)["total"], 0.93, 0.96)
+    assert_rate(repeated(heritability.shares(rng, 1, "log-normal", 0.3), 200)["total covered"], 0.93, 0.96)
     table = repeated(heritability.correlation(rng, "same", 0.5), 80)
     assert_rate(table["coverage"], 0.94, 0.96)
     assert table["length"].mean() < 0.7

@@ -26,8 +26,8 @@ def shares(rng, matrices, errors, total):
         y = genetic + np.sqrt(1 - total) * ERRORS[errors](rng, 200)
         found = smhd.GLS(y, np.ones(200), kinship=kinships).fit().h2_ci()
         row = {
-            "first": found.lower[0] <= truth[0] <= found.upper[0],
-            "total": found.lower[-1] <= total <= found.upper[-1],
+            "first covered": found.lower[0] <= truth[0] <= found.upper[0],
+            "total covered": found.lower[-1] <= total <= found.upper[-1],
         }
         yield row | {"length of the total": found.upper[-1] - found.lower[-1]}
 
@@ -70,14 +70,13 @@ def repeated_records(rng):
 def tables(simulate):
     settings = grid(matrices=(1,), errors=("normal",), total=(0, 0.05, 0.3, 0.8))
     settings += grid(matrices=(1,), errors=("log-normal",), total=(0, 0.3))
-    yield "h2_single", pivoted([(s, {"": f["total"]}) for s, f in simulate(shares, settings, 1000, 100)], "total")
-    settings = grid(matrices=(2,), errors=("normal",), total=(0, 0.15, 0.8)) + grid(
-        matrices=(4,), errors=("normal",), total=(0.05,)
+    yield (
+        "h2_single",
+        pivoted([(s, {"": f["total covered"]}) for s, f in simulate(shares, settings, 1000, 100)], "total"),
     )
+    settings = grid(matrices=(2,), errors=("normal",), total=(0, 0.15, 0.8))
+    settings += grid(matrices=(4,), errors=("normal",), total=(0.05,))
     yield "h2_parts", rates(simulate(shares, settings, 300, 50))
-    settings = grid(samples=("same",), truth=(0, 0.5, 0.9))
-    outcomes = simulate(correlation, settings, 500, 50) + simulate(
-        correlation, grid(samples=("overlapping", "separate"), truth=(0.5,)), 150, 50
-    )
-    yield "genetic_correlation", rates(outcomes)
+    settings = grid(samples=("same",), truth=(0, 0.5, 0.9)) + grid(samples=("overlapping", "separate"), truth=(0.5,))
+    yield "genetic_correlation", rates(simulate(correlation, settings, 500, 50))
     yield "repeated_records", rates(simulate(repeated_records, [{}], 1000, 50))
