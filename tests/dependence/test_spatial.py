@@ -128,6 +128,7 @@ def test_a_logit_with_few_events_keeps_a_bound(rng, towns):
 
 @pytest.mark.slow
 @pytest.mark.simulation
+@pytest.mark.filterwarnings("ignore:With only 8 clusters")
 def test_coverage_size_and_power(rng):
     table = repeated(spatial.coverage(rng, "uniform", "range 3"), 150)
     assert_rate(table["coef_ci"], 0.93, 0.99)

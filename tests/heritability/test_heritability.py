@@ -165,9 +165,9 @@ def test_gemma_on_its_mice():
     traits, markers, chromosomes = datasets.mice()
     on_17 = chromosomes == 17
     kinships = {"17": smhd.kinship(markers.loc[:, on_17]), "rest": smhd.kinship(markers.loc[:, ~on_17])}
-    np.testing.assert_allclose(
-        smhd.gls("cd8 ~ sex", traits, kinship=kinships).fit().shares, [0.2358, 0.3899], atol=1e-3
-    )
+    # Those of gemma -vc 2 on the same matrices, which the benchmark `mice` runs.
+    shares = smhd.gls("cd8 ~ sex", traits, kinship=kinships).fit().shares
+    np.testing.assert_allclose(shares, [0.23748, 0.38858], atol=2e-4)
     # GEMMA's multivariate REML, on the 1197 mice that have both traits.
     both = traits.dropna()
     cd8, mch = (smhd.ols(f"{trait} ~ sex", both).fit() for trait in ("cd8", "mch"))
