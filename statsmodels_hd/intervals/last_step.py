@@ -29,14 +29,11 @@ def last_step_intervals(
 ) -> tuple[CoefficientsResult, BoolArray]:
     """`step` is of the design at the fit's own `estimates`. The mask has the rows that rest on too few events."""
     design = step.full.design
-    linear = coefficient_intervals(step, options, values)
-    df = linear.df.copy()
-    df[step.known] = np.maximum(df[step.known] * _share_of_units(step), 1)
+    linear = coefficient_intervals(step, options, values, _share_of_units(step))
     result = replace(
         linear,
         estimate=np.where(np.isnan(linear.estimate), np.nan, estimates),
         sd=linear.sd * design.model.link_unit,
-        df=df,
         assumptions=design.model.assumptions(design.dependence),
         context={"Response": design.model.label(design.response), "Residual df": step.full.df},
         gives_ratios=design.model.gives_ratios,

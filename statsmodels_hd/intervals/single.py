@@ -52,7 +52,10 @@ class Estimates:
         return (self.directions.T @ self.full.residualizer.basis[:, -len(self.directions) :].T).T
 
 
-def coefficient_intervals(estimates: Estimates, options: IntervalOptions, value: FloatArray) -> CoefficientsResult:
+def coefficient_intervals(
+    estimates: Estimates, options: IntervalOptions, value: FloatArray, df_share: FloatArray | None = None
+) -> CoefficientsResult:
+    """Each robust estimate keeps its `df_share` of the degrees of freedom, and at least one."""
     full, labels, known, directions = estimates.full, estimates.labels, estimates.known, estimates.directions
     design, resid = full.design, full.resid / np.sqrt(full.variance)
     if options.robust:
@@ -61,6 +64,8 @@ def coefficient_intervals(estimates: Estimates, options: IntervalOptions, value:
         weights = estimates.weights
         found = dependence.variances(full.residualizer, weights, resid[None], names, design.notes)
         (variance,), (df,), method, details = found
+        if df_share is not None:
+            df = np.maximum(df * df_share, 1)
         assumptions = dependence.assumption
         _note_few_df(full, weights, df, names)
     else:

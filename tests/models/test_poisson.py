@@ -125,6 +125,12 @@ def test_a_coefficient_of_few_events_has_the_score_interval_beside_the_others(tr
     assert together.pvalue[1] == pytest.approx(alone.pvalue[0], rel=0.2)
 
 
+def test_the_note_has_the_degrees_of_freedom_of_the_table(rng):
+    flows = gravity.trade(rng, 11)
+    found = smhd.poisson("flow ~ distance", flows, absorb=["exporter", "importer"]).fit().coef_ci()
+    assert any(f"distance has {found.df[0]:.1f}:" in note for note in found.notes)
+
+
 def test_fixed_effects_of_least_squares_in_two_connected_sets(rng):
     data = panel(rng, 60, 8, regions=2).assign(w=lambda frame: 1 + frame["z"] ** 2)
     results = smhd.ols("y ~ x", data, absorb=["worker", "firm"], weights="w").fit()
