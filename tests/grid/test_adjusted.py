@@ -1,8 +1,5 @@
 """adjust= on the cells of coef_ci and hd_global_test: it equals the fit from plain arrays, or is refused by name."""
 
-import re
-
-import numpy as np
 import pytest
 
 import statsmodels_hd as smhd
@@ -10,10 +7,10 @@ from statsmodels_hd.question.applicability import LINEAR
 from statsmodels_hd.shared.messages import NotApplicableError
 
 from .cases import OUTSIDE
-from .cover import cells, is_in_doubt
+from .cover import cells
 from .fits import KINDS
 from .methods import DRAWS, figures
-from .test_grid import fitted, mixes_rows
+from .test_grid import assert_agrees, fitted, mixes_rows
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -32,11 +29,4 @@ def test_cell(case):
             call(fit, block)
         return
     expected = figures(call(kind.reference(case), case.array(OUTSIDE)))
-    try:
-        found = figures(call(fit, block))
-    except ValueError as error:
-        if not (is_in_doubt(case) and re.search(r"cannot be matched|has \d+ rows, and the fit", str(error))):
-            raise
-    else:
-        assert np.isfinite(expected).any()
-        np.testing.assert_allclose(found, expected, rtol=2e-4, atol=1e-7)
+    assert_agrees(case, lambda: figures(call(fit, block)), expected)

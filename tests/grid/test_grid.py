@@ -61,6 +61,18 @@ def own_refusal(case, kind):
     return None
 
 
+def assert_agrees(case, call, expected):
+    """Or the call is refused, where the order of the rows is in doubt."""
+    try:
+        found = call()
+    except ValueError as error:
+        if not (is_in_doubt(case) and re.search(r"cannot be matched|has \d+ rows, and the fit", str(error))):
+            raise
+    else:
+        assert np.isfinite(expected).any()
+        np.testing.assert_allclose(found, expected, rtol=2e-4, atol=1e-7)
+
+
 @pytest.mark.parametrize("case", cells(int(os.environ.get("STATSMODELS_HD_GRID", 2))), ids=str)
 def test_cell(case):
     kind = KINDS[case.kind]
@@ -75,14 +87,7 @@ def test_cell(case):
             answer(case, fit, outside)
         return
     expected = answer(case, kind.reference(case), lambda names: case.array(names))
-    try:
-        found = answer(case, fit, outside)
-    except ValueError as error:
-        if not (is_in_doubt(case) and re.search(r"cannot be matched|has \d+ rows, and the fit", str(error))):
-            raise
-    else:
-        assert np.isfinite(expected).any()
-        np.testing.assert_allclose(found, expected, rtol=2e-4, atol=1e-7)
+    assert_agrees(case, lambda: answer(case, fit, outside), expected)
 
 
 def test_every_method_and_adapter_has_an_entry():
