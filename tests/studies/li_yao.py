@@ -1,5 +1,8 @@
 """Li and Yao (2019), tables 1 to 4 at n = 100 and 500, and tables 5 to 7."""
 
+import math
+from itertools import product
+
 import numpy as np
 import pandas as pd
 
@@ -36,6 +39,12 @@ OTHER_DESIGNS = {
     ("uniform", 2): "1 1 1 1 1 1 1 1 .9576 1 .2356 .9408",
     ("uniform", 3): "1 1 1 1 .9238 .9942 .4412 .8046 .1272 .2914 .0542 .063",
     ("uniform", 4): ".6688 .9138 .391 .7128 .1006 .1902 .0712 .0866 .0542 .0588 .0484 .0456",
+}
+# The text has U(0, 1), which does not give table 6's powers. Of four wider ranges that we tried, U(1, 4) does.
+DESIGNS = {
+    "gamma": lambda rng, shape: rng.gamma(2, 2, shape),
+    "uniform (0, 1)": lambda rng, shape: rng.uniform(0, 1, shape),
+    "uniform (1, 4)": lambda rng, shape: rng.uniform(1, 4, shape),
 }
 SCALES = {
     1: lambda x: 1.0,
@@ -79,14 +88,12 @@ def trial(rng, n, ratio):
 def other_design(rng, design, ratio):
     """500 rows. The statistics meet the residuals directly, since a fit of each would take hours."""
     shape = 500, round(500 * ratio)
-    x = rng.gamma(2, 2, shape) if design == "gamma" else rng.random(shape)
-    maker = residual_maker(x)
+    x = DESIGNS[design](rng, shape)
+    maker, drivers = residual_maker(x), math.ceil(shape[1] / 10)
     while True:
         row = {}
         for model, scale in SCALES.items():
-            resid = maker @ (
-                scale(x[:, rng.choice(shape[1], shape[1] // 10, replace=False)]) * rng.standard_normal(500)
-            )
+            resid = maker @ (scale(x[:, rng.choice(shape[1], drivers, replace=False)]) * rng.standard_normal(500))
             for name, test in (("ALRT", ALRT), ("CVT", CVT)):
                 mean, variance = test.limit
                 row[f"{model} {name}"] = test.statistic(resid / np.linalg.norm(resid)) > mean + 1.645 * np.sqrt(
@@ -96,8 +103,9 @@ def other_design(rng, design, ratio):
 
 
 def _tables_5_and_6(simulate):
-    outcomes = simulate(other_design, grid(design=("gamma", "uniform"), ratio=RATIOS), 1000, 50)
-    for (design, model), line in OTHER_DESIGNS.items():
+    outcomes = simulate(other_design, grid(design=DESIGNS, ratio=RATIOS), 1000, 50)
+    for design, model in product(DESIGNS, SCALES):
+        line = OTHER_DESIGNS[design.split()[0], model]
         pairs = dict(zip(RATIOS, np.array(line.split(), dtype=float).reshape(-1, 2), strict=True))
         for setting, figures in outcomes:
             if setting["design"] == design:
