@@ -46,6 +46,10 @@ root <- sqrt(d$count + 1)
 say("CR2, rows multiplied", sqrt(vcovCR(lm(I(root * y) ~ 0 + root + I(root * x0) + I(root * x1), d), d$state, "CR2")[2, 2]))
 say("inverse_var = TRUE", sqrt(vcovCR(weighted, d$state, "CR2", inverse_var = TRUE)[2, 2]))
 say("inverse_var = FALSE", sqrt(vcovCR(weighted, d$state, "CR2", inverse_var = FALSE)[2, 2]))
+degrees <- function(m) coef_test(m, vcov = "CR2", cluster = d$state)$df_Satt[2]
+root <- exp(d$age / 2)
+say("df, weights = exp(age), rows multiplied", degrees(lm(I(root * y) ~ 0 + root + I(root * x0) + I(root * x1), d)))
+say("df, weights = exp(age)", degrees(lm(y ~ x0 + x1, d, weights = exp(age))))
 say("etable", sub("[* ].*", "", etable(feols(y ~ x0, d), feols(y ~ x0 + x1, d), keep = "x0", digits = "r3")[3, 3]))
 
 m <- lm(y ~ ., d[c("y", colnames(X))])

@@ -45,6 +45,7 @@ def ours(d):
     clustered, full = smhd.ols("y ~ x0 + x1", d, absorb="firm").fit(**states), smhd.ols("y ~ .", d[["y", *x]]).fit()
     table = smhd.summary_col([smf.ols(f, d).fit() for f in ("y ~ x0", "y ~ x0 + x1")], terms="x0")
     weighted = smf.wls("y ~ x0 + x1", d, weights=d["count"] + 1).fit(**states).coef_ci().sd[0]
+    unequal = smf.wls("y ~ x0 + x1", d, weights=np.exp(d["age"])).fit(**states).coef_ci().df[0]
     return {
         "gt(y ~ age, X)": p(fit, **exact),
         "gt(y ~ age, y ~ .)": p(smf.ols("y ~ age", own).fit(), ".", **exact),
@@ -73,6 +74,8 @@ def ours(d):
         "CR2, rows multiplied": weighted,
         "inverse_var = TRUE": weighted,
         "inverse_var = FALSE": weighted,
+        "df, weights = exp(age), rows multiplied": unequal,
+        "df, weights = exp(age)": unequal,
         "etable": float(table.summary_frame().iloc[0, 1]),
         "alrt": full.het_test_alrt(calibration="asymptotic").pvalue,
         "cvt, baipanyin = FALSE": full.het_test_cvt(calibration="asymptotic").pvalue,
@@ -89,7 +92,9 @@ def theirs(d):
         return {}
     with tempfile.TemporaryDirectory() as folder:
         d.to_csv(path := Path(folder) / "d.csv", index=False)
-        done = subprocess.run(["Rscript", Path(__file__).with_suffix(".R"), path], capture_output=True, text=True)
+        done = subprocess.run(
+            ["Rscript", Path(__file__).with_suffix(".R"), path], capture_output=True, text=True, cwd=folder
+        )
     if done.returncode:
         print(done.stderr)
         return {}
