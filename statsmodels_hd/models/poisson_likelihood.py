@@ -2,7 +2,7 @@
 
 It does not exist if some combination z of the regressors and effects is zero wherever y is positive, nowhere positive,
 and negative in some rows. Those rows are separated: their means fall to zero, and leaving them out changes no other
-estimate (Correia, Guimarães and Zylkin 2021). Once the other rows have converged, Newton's step is such a z.
+estimate (Correia, Guimarães and Zylkin 2019). Once the other rows have converged, Newton's step is such a z.
 """
 
 from collections.abc import Hashable
