@@ -97,6 +97,26 @@ def own_kinship(case):
     return smhd.gls(f"y ~ {RIGHT}", case.data, kinship=pd.DataFrame(7 * relatives(everyone), ids, ids)).fit()
 
 
+def neighbours(frame):
+    """A relationship that fades with the distance in x2."""
+    return np.exp(-np.abs(np.subtract.outer(frame["x2"].to_numpy(), frame["x2"].to_numpy())))
+
+
+def two_kinships(case):
+    """Each matrix holds everyone, in an order of its own."""
+    matrices = {}
+    for seed, relation in enumerate((relatives, neighbours)):
+        everyone = population().sample(frac=1, random_state=seed)
+        ids = pd.Index(everyone["id"], name="id")
+        matrices[relation.__name__] = pd.DataFrame(relation(everyone), ids, ids)
+    return smhd.gls(f"y ~ {RIGHT}", case.data, kinship=matrices).fit()
+
+
+def two_kinships_from_arrays(case):
+    matrices = {relation.__name__: relation(case.kept) for relation in (relatives, neighbours)}
+    return smhd.GLS(case.array("y"), case.exog, kinship=matrices).fit()
+
+
 def glm(response, family):
     def fit(case):
         options = {"family": family(), "offset": column(case, "off"), "var_weights": column(case, case.weights)}
@@ -233,6 +253,9 @@ KINDS = {
         frame=tuple(FRAMES),
         dependence=("none",),
         mixes_rows=True,
+    ),
+    "two kinships": Kind(
+        two_kinships, two_kinships_from_arrays, frame=tuple(FRAMES), dependence=("none",), mixes_rows=True
     ),
     "GLM, binomial": glm("case", sm.families.Binomial),
     "GLM, gamma": glm("time", lambda: sm.families.Gamma(sm.families.links.Log())),

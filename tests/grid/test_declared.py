@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pytest
 
 import statsmodels_hd as smhd
@@ -11,7 +10,7 @@ from statsmodels_hd.shared.messages import NotApplicableError
 from .cover import cells, is_in_doubt
 from .fits import KINDS
 from .methods import figures
-from .test_grid import fitted
+from .test_grid import assert_agrees, fitted
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -41,5 +40,4 @@ def test_cell(case):
             call(fit, dependence=given)
         return
     expected = figures(call(kind.reference(case), dependence=smhd.Spatial(case.array("g"))))
-    assert np.isfinite(expected).any()
-    np.testing.assert_allclose(figures(call(fit, dependence=given)), expected, rtol=2e-4, atol=1e-7)
+    assert_agrees(case, lambda: figures(call(fit, dependence=given)), expected)

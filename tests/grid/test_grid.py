@@ -56,7 +56,7 @@ def own_refusal(case, kind):
     """What the manual says is refused beyond the table, as a pattern."""
     if case.method == "variance_components" and mixes_rows(case, kind):
         return "independent rows"
-    if case.method == "h2_ci" and case.kind != "kinship":
+    if case.method == "h2_ci" and "kinship" not in case.kind:
         return "needs a kinship"
     return None
 
