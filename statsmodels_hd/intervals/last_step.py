@@ -35,7 +35,11 @@ def last_step_intervals(
         estimate=np.where(np.isnan(linear.estimate), np.nan, estimates),
         sd=linear.sd * design.model.link_unit,
         assumptions=design.model.assumptions(design.dependence),
-        context={"Response": design.model.label(design.response), "Residual df": step.full.df},
+        context={
+            "Response": design.model.label(design.response),
+            "Residuals": "of the fit's last least-squares step",
+            "Residual df": step.full.df,
+        },
         gives_ratios=design.model.gives_ratios,
     )
     rough = np.zeros(len(estimates), dtype=bool)
