@@ -61,11 +61,12 @@ def h2_ci(
         )
     controls = Residualizer.from_columns(np.asarray(fit.exog, dtype=float))
     resid = controls.remove(fit.endog)
+    kurtosis = float(stats.kurtosis(resid / np.abs(resid).max()))
     if len(np.unique(fit.endog)) == 2:
         notes.add("The response is binary, so the shares are on its observed scale, and not on that of a liability.")
-    elif stats.kurtosis(resid / np.abs(resid).max()) > _HEAVY:
+    elif kurtosis > _HEAVY:
         notes.add("The residuals have heavy tails, which the intervals allow for in part. Transform the response.")
-    pivots = share_pivots(found, resid, controls, alpha)
+    pivots = share_pivots(found, resid, controls, kurtosis, alpha)
     return HeritabilityResult(
         title="Heritability",
         statistic_name="z",

@@ -4,7 +4,9 @@ A Wald interval ignores that the likelihood of a share is skewed, and that the s
 of the likelihood ratio allows for both. But where other variances are near zero, their bounds push it upwards: the sum
 of two shares would be called positive 9% of the time. That shift is found in the Gaussian limit, and taken off.
 
-An excess kurtosis κ of the residuals adds h²κ/n to the variance of a share, and the root is shrunk to match.
+An excess kurtosis κ of the residuals adds h²κ/n to the variance of a share, and the root is shrunk to match. As in
+equation (11) of docs/derivations.rst, κ counts beyond what chance gives, and is raised where the sample may have missed
+the rare large errors.
 """
 
 import math
@@ -13,11 +15,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, optimize, stats
+from scipy import linalg, optimize
 
 from ..calibration.likelihood_root import RootPivot, root_pivot
 from ..geometry.residualizer import Residualizer
 from ..geometry.variance_model import Point, VarianceModel
+from ..intervals.shape import BY_CHANCE, UNDERSTATED
 from ..question.relatedness import SAMPLE, Relatedness, cannot_be_told_apart
 from ..shared.messages import NotApplicableError
 from ..shared.progress import Progress
@@ -27,9 +30,6 @@ from ..shared.types import BoolArray, FloatArray
 _NEARLY_ONE = 0.9999
 # The shift is the mean over the largest fifth of so many draws, which stands for the tail.
 _DRAWS = 400
-# As in equation (11) of docs/derivations.rst: the kurtosis that chance gives, times n, and the factor by which a sample
-# without the rare large errors understates it. With log-normal errors they raise the coverage from 86% to about 93%.
-_BY_CHANCE, _UNDERSTATED = 160.0, 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +67,7 @@ class Share:
             # Near the estimate, where no test rejects, the root keeps its sign.
             root = max(root - self._shift(candidate), root / 4)
         # A sample that misses the tails overstates the share, and so threatens the candidates below it.
-        added = candidate**2 * self.fourth_moments * (_UNDERSTATED if below else 1.0)
+        added = candidate**2 * self.fourth_moments * (UNDERSTATED if below else 1.0)
         return root / math.sqrt(1 + added / self.sd**2)
 
     def _shift(self, candidate: float) -> float:
@@ -91,9 +91,9 @@ class Share:
 
 
 def share_pivots(
-    found: Relatedness, resid: FloatArray, controls: Residualizer, alpha: float
+    found: Relatedness, resid: FloatArray, controls: Residualizer, kurtosis: float, alpha: float
 ) -> dict[Hashable, RootPivot]:
-    """For each of the user's matrices, and for their total."""
+    """For each of the user's matrices, and for their total. `kurtosis` is the excess one of `resid`."""
     if found.matrices is None and cannot_be_told_apart(found.genetic, controls):
         raise NotApplicableError(
             "h² is not identified: what the model's columns leave of kinship is a multiple of the identity. Use fewer "
@@ -105,7 +105,7 @@ def share_pivots(
     masks = {name: np.array([each == name for each in names]) for name in found.shares if name != SAMPLE}
     masks["total"] = np.any(list(masks.values()), axis=0)
 
-    fourth_moments = max(stats.kurtosis(resid / np.abs(resid).max()) - _BY_CHANCE / len(resid), 0.0) / len(resid)
+    fourth_moments = max(kurtosis - BY_CHANCE / len(resid), 0.0) / len(resid)
     pivots: dict[bytes, RootPivot] = {}
     bar = Progress(len(masks), "shares")
     for chosen in masks.values():

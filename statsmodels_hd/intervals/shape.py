@@ -12,7 +12,7 @@ from ..question.full_fit import FullFit
 _SHRINKAGE, _SMALL_SAMPLE = 0.3, 60.0
 # Of (11). A sample that has missed the rare large errors shows a fraction of the kurtosis, and the first two make up
 # for that. The third, over Σm², is what normal errors show by chance. The study `ablation` varies them.
-_UNSEEN, _UNDERSTATED, _BY_CHANCE = 6.0, 3.0, 160.0
+_UNSEEN, UNDERSTATED, BY_CHANCE = 6.0, 3.0, 160.0
 # From this cautious kurtosis on there is a note. Most samples of wages have it, and few of their logarithm.
 _HEAVY = 12.0
 
@@ -62,9 +62,9 @@ def robust_kurtosis(full: FullFit) -> ErrorKurtosis:
         cautious = max(cautious, of_clusters * (1 + _SMALL_SAMPLE / len(excess)))
 
     carriers = max(squares**2 / (float(np.sum(np.square(excess**2))) or 1.0), 1.0)
-    by_chance = _BY_CHANCE / float(m @ m)
+    by_chance = BY_CHANCE / float(m @ m)
     beyond_chance = cautious * (1 + _UNSEEN / carriers) - by_chance
-    return ErrorKurtosis(plain, cautious=max(plain, _UNDERSTATED * beyond_chance))
+    return ErrorKurtosis(plain, cautious=max(plain, UNDERSTATED * beyond_chance))
 
 
 def note_heavy_tails(full: FullFit, kurtosis: ErrorKurtosis) -> None:
