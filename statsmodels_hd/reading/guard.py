@@ -67,7 +67,10 @@ def are_parallel(ours: FloatArray, theirs: FloatArray) -> bool:
 
 
 def repeats_its_objective(results: Any) -> bool:
-    """Whether the model's data still give the value at which statsmodels' optimizer stopped."""
+    """Whether the model's data still give the value at which statsmodels' optimizer stopped.
+
+    Under separation some chances underflow to zero, and that value is NaN.
+    """
     recorded = getattr(results, "mle_retvals", {}).get("fopt")
     now = -results.model.loglike(np.asarray(results.params)) / len(results.model.endog)
-    return recorded is not None and bool(np.isclose(now, recorded, rtol=1e-6))
+    return recorded is not None and bool(np.isclose(now, recorded, rtol=1e-6, equal_nan=True))
