@@ -153,11 +153,10 @@ def test_what_a_mixed_model_keeps_after_dropping_rows(data):
     assert fit.coef_ci(add="I(x1 ** 2)").estimate == pytest.approx(fit.coef_ci(add=data["x1"] ** 2).estimate)
 
 
-@pytest.mark.filterwarnings("ignore")
 def test_a_fit_whose_likelihood_underflowed_is_still_read(rng):
     """A rare class is separated. Its chances in the other rows are zero, and statsmodels' log-likelihood is NaN."""
     z, block = np.append(rng.uniform(-2, 1, 68), [3, 3.5]), rng.normal(size=(70, 5))
-    model = sm.MNLogit(np.append(rng.integers(2, size=68), [2, 2]), sm.add_constant(z))
+    model = sm.MNLogit(np.append(rng.integers(2, size=68), [2, 2]), with_intercept(z))
     usual = model.fit(method="bfgs", maxiter=3, disp=0)
     far_out = model.fit([0.5, 0.5, -600, 300], method="bfgs", maxiter=3, disp=0)
     assert np.isnan(far_out.mle_retvals["fopt"])

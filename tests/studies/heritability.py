@@ -32,14 +32,14 @@ def shares(rng, matrices, errors, total):
         yield row | {"length of the total": found.upper[-1] - found.lower[-1]}
 
 
-def correlation(rng, samples, truth):
+def correlation(rng, samples, errors, truth):
     """300 siblings and 400 markers. Both heritabilities are 0.6, and the errors have the correlation -0.3."""
     markers = pd.DataFrame(families(rng, 75, 4, 400))
     order = rng.permutation(300)
     rows = {"same": (order, order), "overlapping": (order[:200], order[100:]), "separate": (order[:150], order[150:])}
     scaled = standardized(markers.to_numpy())
     while True:
-        g, e = effects(rng, scaled, 2), rng.standard_normal((2, 300))
+        g, e = effects(rng, scaled, 2), ERRORS[errors](rng, 600).reshape(2, 300)
         g[1], e[1] = truth * g[0] + np.sqrt(1 - truth**2) * g[1], -0.3 * e[0] + np.sqrt(0.91) * e[1]
         traits = np.sqrt(0.6) * g + np.sqrt(0.4) * e
         fits = [
@@ -77,6 +77,8 @@ def tables(simulate):
     settings = grid(matrices=(2,), errors=("normal",), total=(0, 0.15, 0.8))
     settings += grid(matrices=(4,), errors=("normal",), total=(0.05,))
     yield "h2_parts", rates(simulate(shares, settings, 300, 50))
-    settings = grid(samples=("same",), truth=(0, 0.5, 0.9)) + grid(samples=("overlapping", "separate"), truth=(0.5,))
+    settings = grid(samples=("same",), errors=("normal",), truth=(0, 0.5, 0.9))
+    settings += grid(samples=("same",), errors=("log-normal",), truth=(0, 0.9))
+    settings += grid(samples=("overlapping", "separate"), errors=("normal",), truth=(0.5,))
     yield "genetic_correlation", rates(simulate(correlation, settings, 500, 50))
     yield "repeated_records", rates(simulate(repeated_records, [{}], 1000, 50))

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 
 from tests import datasets
-from tests.tools import carriers, fit, hard_fit, standardized
+from tests.tools import ERRORS, carriers, fit, hard_fit, standardized
 
 from .engine import grid, rates, tabulate
 from .real_sparse import ROWS
@@ -63,6 +63,16 @@ def column_power(rng, design):
         }
 
 
+def rare_column_power(rng, errors):
+    """One of 200 rare columns has an effect of seven standard errors."""
+    x = block_of(rng, "2 to 30 carriers")
+    while True:
+        column = rng.integers(x.shape[1])
+        null = fit(7 * x[:, column] / np.linalg.norm(x[:, column]) + ERRORS[errors](rng, ROWS))
+        table = null.hd_column_test(add=x, n_resamples=99, rng=rng)
+        yield {"maxt": table["reject"].iloc[column], "Holm": holm(table["pvalue"])[column]}
+
+
 def set_error(rng, design, outcome):
     """60 windows of 20 columns, each 3 columns on from the last."""
     x = block_of(rng, design)[:, :200]
@@ -78,4 +88,6 @@ def tables(simulate):
     settings += grid(design=designs[2:], outcome=("exponential, noisy carriers", "log-normal, quiet carriers"))
     yield "column_size", rates(simulate(column_error, settings, 2000, 20))
     yield "column_power", tabulate(simulate(column_power, grid(design=designs[:2]), 500))
+    settings = grid(errors=("normal", "exponential", "log-normal"))
+    yield "rare_column_power", rates(simulate(rare_column_power, settings, 500, 20))
     yield "set_maxt", rates(simulate(set_error, grid(design=designs, outcome=OUTCOMES[:3]), 500, 20))

@@ -60,6 +60,19 @@ def working(rng, model, truth):
             yield {"test": rejects(fitted.hd_global_test(add=x, n_resamples=99, rng=rng))}
 
 
+def few_sites(rng, sites):
+    """240 rows with an effect of the site. A treatment within the sites has an effect of 2.8 standard errors."""
+    groups, treated = np.arange(240) * sites // 240, np.arange(240) % 2
+    while True:
+        y = 2.8 * np.sqrt(4 / 240) * treated + rng.standard_normal(sites)[groups] + rng.standard_normal(240)
+        fitted = sm.MixedLM(y, with_intercept(treated), groups).fit(method="powell")
+        yield {
+            "hd_global_test": rejects(fitted.hd_global_test(n_resamples=199, rng=rng)),
+            "coef_ci": fitted.coef_ci().pvalue[0] <= 0.05,
+            "MixedLM's z test": fitted.pvalues[1] <= 0.05,
+        }
+
+
 def pre_trends(rng, autocorrelation, departure):
     """40 states in 12 years, half of them treated, and eight leads against the ninth year."""
     state, year = np.repeat(np.arange(40), 12), np.tile(np.arange(12), 40)
@@ -105,5 +118,6 @@ def tables(simulate):
     )
     settings = grid(model=["MixedLM", "GEE logit"], truth=["exchangeable", "autoregressive"])
     yield "working_covariance", rates(simulate(working, settings, 2000, per_design=200))
+    yield "few_sites", rates(simulate(few_sites, grid(sites=(4, 8, 30)), 300))
     settings = [*grid(sample=["families"], h2=[0.0, 0.9]), *grid(sample=["wheat"] * datasets.FOLDER.is_dir(), h2=[0.5])]
     yield "kinship", rates(simulate(kinship, settings, 2000, per_design=500))
