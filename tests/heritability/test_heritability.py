@@ -182,7 +182,7 @@ def test_coverage_and_length(rng):
     assert_rate(table["total covered"], 0.94, 0.96)
     assert table["length of the total"].mean() < 0.55
     assert_rate(repeated(heritability.shares(rng, 1, "log-normal", 0.3), 200)["total covered"], 0.93, 0.96)
-    table = repeated(heritability.correlation(rng, "same", 0.5), 80)
+    table = repeated(heritability.correlation(rng, "same", "normal", 0.5), 80)
     assert_rate(table["coverage"], 0.94, 0.96)
     assert table["length"].mean() < 0.7
     assert_rate(repeated(heritability.repeated_records(rng), 100)["global test"], 0.04, 0.06)
