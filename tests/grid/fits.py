@@ -91,10 +91,15 @@ def relatives(frame):
     return (np.equal.outer(frame["g"].to_numpy(), frame["g"].to_numpy()) + np.eye(len(frame))) / 2
 
 
-def own_kinship(case):
-    everyone = population().sample(frac=1, random_state=1)
+def of_everyone(relation, seed):
+    """The labelled matrix of the whole population, in a random order."""
+    everyone = population().sample(frac=1, random_state=seed)
     ids = pd.Index(everyone["id"], name="id")
-    return smhd.gls(f"y ~ {RIGHT}", case.data, kinship=pd.DataFrame(7 * relatives(everyone), ids, ids)).fit()
+    return pd.DataFrame(relation(everyone), ids, ids)
+
+
+def own_kinship(case):
+    return smhd.gls(f"y ~ {RIGHT}", case.data, kinship=7 * of_everyone(relatives, 1)).fit()
 
 
 def neighbours(frame):
@@ -103,12 +108,7 @@ def neighbours(frame):
 
 
 def two_kinships(case):
-    """Each matrix holds everyone, in an order of its own."""
-    matrices = {}
-    for seed, relation in enumerate((relatives, neighbours)):
-        everyone = population().sample(frac=1, random_state=seed)
-        ids = pd.Index(everyone["id"], name="id")
-        matrices[relation.__name__] = pd.DataFrame(relation(everyone), ids, ids)
+    matrices = {"relatives": of_everyone(relatives, 0), "neighbours": of_everyone(neighbours, 1)}
     return smhd.gls(f"y ~ {RIGHT}", case.data, kinship=matrices).fit()
 
 
