@@ -6,7 +6,7 @@ of two shares would be called positive 9% of the time. That shift is found in th
 
 An excess kurtosis κ of the residuals adds h²κ/n to the variance of a share, and the root is shrunk to match. As in
 equation (11) of docs/derivations.rst, κ counts beyond what chance gives, and is raised where the sample may have missed
-the rare large errors.
+the rare large errors. With log-normal errors that takes the coverage from 86% to about 93%.
 """
 
 import math

@@ -12,6 +12,7 @@ from ..question.full_fit import FullFit
 _SHRINKAGE, _SMALL_SAMPLE = 0.3, 60.0
 # Of (11). A sample that has missed the rare large errors shows a fraction of the kurtosis, and the first two make up
 # for that. The third, over Σm², is what normal errors show by chance. The study `ablation` varies them.
+# `h2_ci` takes the last two as well.
 _UNSEEN, UNDERSTATED, BY_CHANCE = 6.0, 3.0, 160.0
 # From this cautious kurtosis on there is a note. Most samples of wages have it, and few of their logarithm.
 _HEAVY = 12.0
